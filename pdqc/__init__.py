@@ -1,0 +1,12 @@
+"""Statistical quality control for pandas.
+
+Importing the package gives every DataFrame and Series a ``.qc`` accessor. The public names are
+listed in ``__init__.pyi`` and load on first use.
+"""
+
+import lazy_loader
+
+from pdqc import accessor  # noqa: F401  (registers .qc)
+
+__version__ = "0.1.0"
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,1 @@
+"""What every analysis shares: reading columns, formulas, results, summaries and plot style."""

@@ -1,0 +1,93 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import patsy
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import pdqc
+from pdqc.core.formula import Design
+from pdqc.core.table import Table
+
+DATA = pd.DataFrame({"y": [1.0, 3, 2, 5, 4, 7], "x": [1.0, 2, 3, 5, 8, 9], "a": list("uvwuvw")})
+
+
+@pytest.mark.parametrize(
+    "formula", ["y ~ x * a", "np.log(y) ~ center(x) + I(x ** 2)", "y ~ C(a, Sum) - 1", "y ~ 1"]
+)
+def test_matches_patsy_and_survives_pickling(formula):
+    y, x = patsy.dmatrices(formula, DATA)
+    design = pickle.loads(pickle.dumps(Design(formula, Table(DATA))))
+    assert design.names == x.design_info.column_names
+    assert_allclose(design.y, y)
+    assert_allclose(design.x, x)
+    assert_allclose(design.transform(Table(DATA.iloc[3:5])), x[3:5])
+
+
+@pytest.mark.parametrize(
+    ("name", "written"),
+    [
+        *[(name, name) for name in ("C", "I", "Q", "yield", "log", "直径")],
+        ("Depth (mm)", "`Depth (mm)`"),
+        ("1B", "Q('1B')"),
+        (0, "Q(0)"),
+        (0, "`0`"),
+    ],
+)
+def test_odd_names(name, written):
+    table = Table(DATA.rename(columns={"x": name}))
+    design = Design(f"y ~ C(a) + {written} + I(log({written}))", table)
+    assert_allclose(design.x[:, 3:], np.c_[DATA.x, np.log(DATA.x)])
+    assert list(design.terms)[1:3] == ["C(a)", written.strip("`")]
+
+
+@pytest.mark.parametrize("dtype", ["Float64", "double[pyarrow]", object, str])
+def test_numbers_of_any_type_are_not_categories(dtype):
+    assert_array_equal(Design("y ~ x", Table(DATA.astype({"x": dtype}))).x[:, 1], DATA.x)
+
+
+def test_missing_rows_and_unused_levels_are_left_out():
+    data = DATA.assign(a=pd.Categorical(DATA.a, list("zwvu")), y=DATA.y.mask(DATA.a == "v"))
+    design = Design("y ~ a", Table(data), coding="sum")
+    assert_array_equal(design.rows, [0, 2, 3, 5])
+    assert design.levels == {"a": ["w", "u"]}
+    assert_array_equal(design.x[:, 1], [-1, 1, -1, 1])
+
+
+def test_the_callers_functions_and_constants_are_seen_but_not_the_librarys():
+    power, double = 2, lambda x: 2 * x
+    design = Design("y ~ double(x ** power)", Table(DATA))
+    assert_allclose(design.x[:, 1], double(DATA.x**power))
+    with pytest.raises(pdqc.DataError, match="no column 'formula'"):
+        Design("y ~ formula", Table(DATA))
+
+
+@pytest.mark.parametrize(
+    ("formula", "data", "message"),
+    [
+        ("y ~ xx", DATA, "Did you mean 'x'"),
+        ("y ~ x + x**2", DATA, r"I\(x\*\*2\)"),
+        ("y ~ np.log(x - 1)", DATA, "not finite at row 0"),
+        ("y ~ x +", DATA, "cannot be evaluated"),
+        ("y ~ x", DATA.assign(x=["1", "2", "n/a", "4", "5", "6"]), "'n/a' at row 2"),
+        ("y ~ x", DATA.assign(x=["1,5", "2,5"] * 3), "decimal comma"),
+        ("y ~ x", DATA.assign(x=pd.date_range("2024", periods=6)), "dates"),
+        ("a ~ x", DATA, "not a number"),
+        ("y ~ x", DATA.iloc[:0], "at least 1"),
+    ],
+)
+def test_faults_are_explained(formula, data, message):
+    with pytest.raises(pdqc.DataError, match=message):
+        Design(formula, Table(data))
+
+
+def test_an_unseen_level_is_named():
+    with pytest.raises(pdqc.DataError, match="'q' at row 0.*not seen"):
+        Design("y ~ a", Table(DATA)).transform(Table(pd.DataFrame({"a": ["q"]})))
+
+
+def test_categorical_response_and_inputs():
+    design = Design("a ~ x", Table(DATA), categorical=True, categorical_response=True)
+    assert_array_equal(design.y, pd.get_dummies(DATA.a))
+    assert design.levels["x"] == list(DATA.x)
