@@ -19,7 +19,7 @@ from pdqc.core.table import Table, require_rows
 from pdqc.core.text import join, quote
 from pdqc.core.types import Array
 
-Coding = Literal["treatment", "sum", "sum_always"]
+Coding = Literal["treatment", "sum", "sum_always", "orthogonal"]
 _KEEP_ROWS = patsy.NAAction(NA_types=[])
 _BARE_POWER = re.compile(r"(_qc\d+_)\s*\*\*\s*(\d+)")
 
@@ -35,6 +35,19 @@ class _Factor(patsy.EvalFactor):
         return self._written
 
 
+class _Orthogonal(patsy.Helmert):
+    """Helmert contrasts scaled to a mean square of 1, so that a balanced design has X'X = nI."""
+
+    def code_without_intercept(self, levels: list[Any]) -> patsy.ContrastMatrix:
+        coded = super().code_without_intercept(levels)
+        sizes = np.sqrt(np.mean(coded.matrix**2, axis=0))
+        return patsy.ContrastMatrix(coded.matrix / sizes, coded.column_suffixes)
+
+    def code_with_intercept(self, levels: list[Any]) -> patsy.ContrastMatrix:
+        names = [f"[{level}]" for level in levels]
+        return patsy.ContrastMatrix(np.sqrt(len(levels)) * np.eye(len(levels)), names)
+
+
 class Design:
     """The response and model matrix of a formula, over the rows that are complete.
 
@@ -44,8 +57,8 @@ class Design:
         A patsy formula. The left side may be empty or list several responses.
     table : Table
         The data.
-    coding : {"treatment", "sum", "sum_always"}
-        The contrasts for categories; "sum_always" overrides those that the formula asks for.
+    coding : {"treatment", "sum", "sum_always", "orthogonal"}
+        The contrasts for categories. The last two override those that the formula asks for.
     keep : ndarray of bool, optional
         Rows that may be used, for callers with further columns that can be missing.
     categorical : bool
@@ -67,6 +80,8 @@ class Design:
         The columns of `x` for each term, named as the user wrote it.
     factors : dict of str to tuple of str
         The factors that each term multiplies.
+    columns_of : dict of str to list
+        The data's columns that each factor reads.
     levels : dict of str to list
         The levels of each categorical factor.
     variables : DataFrame
@@ -89,7 +104,7 @@ class Design:
         self._text = FormulaText(formula, table)
         self._refuse_bare_power()
         left, _, right = self._text.code.rpartition("~")
-        self._inputs = list(dict.fromkeys(PLACEHOLDER.findall(right)))
+        self._inputs = _placeholders(right)
         # None leaves the choice between numbers and categories to the column's contents.
         kinds: dict[str, bool | None] = dict.fromkeys(self._inputs, categorical or None)
         for key in PLACEHOLDER.findall(left):
@@ -107,6 +122,10 @@ class Design:
         self.names: list[str] = info.column_names
         self.terms: dict[str, slice] = dict(info.term_name_slices)
         self.factors = {t.name(): tuple(f.name() for f in t.factors) for t in info.terms}
+        self.columns_of: dict[str, list[Hashable]] = {
+            factor.name(): [self._text.columns[key] for key in _placeholders(factor.code)]
+            for factor in info.factor_infos
+        }
         self.levels: dict[str, list[Any]] = {
             factor.name(): list(about.categories)
             for factor, about in info.factor_infos.items()
@@ -117,7 +136,7 @@ class Design:
 
     def __getstate__(self) -> dict[str, Any]:
         # patsy's objects cannot be pickled, so they are rebuilt from the data when next needed.
-        return {name: value for name, value in vars(self).items() if name != "_infos"}
+        return {k: value for k, value in vars(self).items() if k not in ("_infos", "_codings")}
 
     def response(self) -> Array:
         """Return the one response as a vector, or explain that the formula needs exactly one."""
@@ -144,11 +163,49 @@ class Design:
             x[rows] = self._evaluate(self._infos[1], complete, table.index[rows])
         return x
 
+    def factor_values(self, name: str, *, typical: bool = False) -> Array:
+        """Return a factor's level codes, or its columns of numbers, over the rows used.
+
+        With `typical`, a numeric factor is evaluated with each numeric input at its mean.
+        """
+        factor, about = next(i for i in self._infos[1].factor_infos.items() if i[0].name() == name)
+        values = self._values
+        if typical:
+            values = {key: _at_mean(values[key]) for key in self._inputs}
+        with self._explained():
+            value = factor.eval(about.state, _as_series(values))
+            if about.type == "categorical":
+                codes = patsy.categorical.categorical_to_int(value, about.categories, _KEEP_ROWS)
+                return np.asarray(codes, dtype=np.intp)
+        return np.asarray(value, dtype=float).reshape(len(self.rows), -1)
+
+    def contrasts(self, term: str) -> list[dict[str, Array]]:
+        """Return, for each block of a term's columns, the contrast matrix of each category in it.
+
+        A block multiplies those contrasts and the term's numeric factors, the first varying
+        fastest. A term has several blocks if it stands in for absent lower terms.
+        """
+        return [
+            {factor.name(): coding.matrix for factor, coding in block.contrast_matrices.items()}
+            for block in self._codings[term]
+        ]
+
+    @cached_property
+    def _codings(self) -> dict[str, Any]:
+        return {term.name(): blocks for term, blocks in self._infos[1].term_codings.items()}
+
     @cached_property
     def _infos(self) -> list[Any]:
         def coded(data: Any, contrast: Any = None, levels: Any = None) -> Any:
             if self._coding == "sum_always" or (contrast is None and self._coding == "sum"):
                 contrast = patsy.Sum
+            elif self._coding == "orthogonal":
+                contrast = _Orthogonal()
+            if levels is None and isinstance(getattr(data, "dtype", None), pd.CategoricalDtype):
+                # patsy loops over the rows of its own C(), but takes a categorical's codes whole.
+                marked = pd.Series(data, copy=False)
+                object.__setattr__(marked, "contrast", contrast)
+                return marked
             return patsy.builtins.C(data, contrast, levels)
 
         def rename(factor: Any, right: bool) -> _Factor:
@@ -205,6 +262,10 @@ class Design:
             raise DataError(f"In a formula, {power} is not a power. Write I({power}).")
 
 
+def _placeholders(code: str) -> list[str]:
+    return list(dict.fromkeys(PLACEHOLDER.findall(code)))
+
+
 def _read(table: Table, name: Hashable, categorical: bool | None) -> Any:
     column = table.column(name)
     if categorical is None:
@@ -247,3 +308,7 @@ def _subset(value: Any, rows: Array) -> Any:
 
 def _as_series(values: dict[str, Any]) -> dict[str, pd.Series]:
     return {key: pd.Series(value, copy=False) for key, value in values.items()}
+
+
+def _at_mean(value: Any) -> Any:
+    return value if isinstance(value, pd.Categorical) else np.full(len(value), value.mean())
