@@ -1,5 +1,9 @@
 """Stationary processes: their covariance, likelihood and simulation."""
 
+from pdqc.process.arima import fit_arima
+from pdqc.process.estimation import ArimaFit
+from pdqc.process.noise import check_orders
 from pdqc.process.structures import ARMA, VARMA, Autocorrelation
+from pdqc.process.whitening import whiten
 
-__all__ = ["ARMA", "VARMA", "Autocorrelation"]
+__all__ = ["ARMA", "VARMA", "ArimaFit", "Autocorrelation", "check_orders", "fit_arima", "whiten"]
