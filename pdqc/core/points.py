@@ -70,23 +70,27 @@ def read_points(
     subgroup: Any = None,
     time: Hashable | None = None,
     by: Sequence[Hashable] | None = None,
+    apart: Array | None = None,
 ) -> Points:
     """Arrange a table's rows into points.
 
-    `subgroup` is a column, a fixed size or a time window. Subgroups come in order of their first
-    time or, without `time`, of first appearance.
+    `subgroup` is a column (or several), a fixed size or a time window. Subgroups come in order of
+    their first time or, without `time`, of first appearance. Rows with different codes in `apart`
+    never share a subgroup.
     """
     codes, keys = (None, None) if by is None else group_codes(table, by)
     rows, labels = _ordered_rows(table, time, codes)
-    starts = None
+    starts, stream = None, codes
+    if apart is not None:
+        stream = apart if codes is None else codes * (apart.max(initial=0) + 1) + apart
     if isinstance(subgroup, int | np.integer) and subgroup not in table:
         size = check_integer("subgroup", subgroup)
-        group = np.zeros(len(table), dtype=int)[rows] if codes is None else codes[rows]
+        group = np.zeros(len(table), dtype=int)[rows] if stream is None else stream[rows]
         place = Blocks(run_bounds(group)).positions()
         starts = np.append(np.flatnonzero(place % size == 0), len(place))
     elif subgroup is not None:
         labels = _subgroup_labels(table, subgroup, labels)
-        rows, starts = _gather(labels, rows, codes)
+        rows, starts = _gather(labels, rows, stream)
     if starts is not None:
         firsts = starts[:-1] if isinstance(rows, slice) else rows[starts[:-1]]
     else:
@@ -146,6 +150,9 @@ def _check_date_index(index: pd.Index, rows: Any, codes: Array | None) -> None:
 
 
 def _subgroup_labels(table: Table, subgroup: Any, labels: pd.Index) -> pd.Index:
+    if isinstance(subgroup, list):
+        codes, keys = group_codes(table, subgroup)
+        return keys.to_flat_index().take(codes, allow_fill=True, fill_value=np.nan)
     window = None if subgroup in table else _as_window(subgroup)
     times = None if window is None else as_times(labels)
     if isinstance(times, DATED):

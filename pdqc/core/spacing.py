@@ -45,7 +45,7 @@ def find_spacing(times: pd.Index) -> Spacing | None:
     if len(times) < 2:
         return _single(times)
     if isinstance(times, pd.PeriodIndex):
-        found = _grid(times.asi8)
+        found = find_grid(times.asi8)
         if found is None:
             return None
         name = _period_name(times)
@@ -54,7 +54,7 @@ def find_spacing(times: pd.Index) -> Spacing | None:
         return _calendar(times.tz_localize(None)) or _clock(times)
     if isinstance(times, pd.TimedeltaIndex):
         return _duration(times)
-    found = _grid(times.to_numpy())
+    found = find_grid(times.to_numpy())
     return found and Spacing(found[0], found[1], _multiple(found[1], "unit"))
 
 
@@ -72,7 +72,8 @@ def _single(times: pd.Index) -> Spacing:
     return Spacing(np.arange(len(times)), step, "period")
 
 
-def _grid(ticks: Array, jitter: float = _JITTER) -> tuple[Array, Any] | None:
+def find_grid(ticks: Array, jitter: float = _JITTER) -> tuple[Array, Any] | None:
+    """Return the grid positions and the step of increasing numbers, or None if irregular."""
     gaps = np.diff(ticks)
     shortest = gaps.min()
     if shortest <= 0:
@@ -96,7 +97,7 @@ def _calendar(local: pd.DatetimeIndex) -> Spacing | None:
     days = local.to_numpy().astype("datetime64[D]")
     gaps = np.diff(days).astype(np.int64)
     if gaps.min() >= 26 and (gaps % 7).any():
-        months = _grid(days.astype("datetime64[M]").astype(np.int64), jitter=0)
+        months = find_grid(days.astype("datetime64[M]").astype(np.int64), jitter=0)
         if months and (np.ptp(local.day) <= 4 or local.day.min() >= 25):
             size = int(months[1])
             step = pd.offsets.MonthEnd(size) if local.is_month_end.all() else None
@@ -120,7 +121,7 @@ def _clock(times: pd.DatetimeIndex) -> Spacing | None:
 
 
 def _duration(elapsed: pd.TimedeltaIndex, jitter: float = _JITTER) -> Spacing | None:
-    found = _grid(elapsed.asi8, jitter)
+    found = find_grid(elapsed.asi8, jitter)
     if found is None:
         return None
     step = pd.Timedelta(int(found[1]), unit=elapsed.unit)

@@ -216,9 +216,9 @@ class Timeline:
             raise DataError(f"{keyword}={label!r} lies outside the data, {self._span()}.")
         return int(np.argmax(self.times >= moment))
 
-    def future(self, steps: int) -> pd.Index:
-        """Return labels for the next `steps` periods, of the same kind as the caller's."""
-        ahead = np.arange(1, steps + 1)
+    def future(self, steps: int | Array) -> pd.Index:
+        """Return labels like the caller's for the next `steps` periods, or those so far ahead."""
+        ahead = steps if isinstance(steps, np.ndarray) else np.arange(1, steps + 1)
         if self.times is None:
             whole = self.labels.dtype.kind in "iu"
             return pd.Index((self.labels.max() if whole else len(self) - 1) + ahead, name=self.name)
@@ -230,7 +230,7 @@ class Timeline:
             local = pd.DatetimeIndex(
                 [last.tz_localize(None) + int(k) * spacing.step for k in ahead]
             )
-            first = np.ones(steps, dtype=bool)
+            first = np.ones(len(ahead), dtype=bool)
             zoned = local.tz_localize(last.tz, ambiguous=first, nonexistent="shift_forward")
             return zoned.rename(self.name)
         gaps = self.times.unique().to_series().diff().dropna().sort_values()

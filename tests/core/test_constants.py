@@ -16,7 +16,7 @@ def test_closed_forms():
     assert d3(2) == pytest.approx(np.sqrt(2 - 4 / np.pi), rel=1e-11)
     assert d3(3) == pytest.approx(np.sqrt(2 + (3 * np.sqrt(3) - 9) / np.pi), rel=1e-11)
     assert c4(2) == pytest.approx(np.sqrt(2 / np.pi), rel=1e-14)
-    assert c4(1000) == pytest.approx(0.99975, abs=1e-7)
+    assert c4(1000) == pytest.approx(1 - 1 / 4e3 - 7 / 32e6 - 19 / 128e9, abs=1e-11)
 
 
 @pytest.mark.parametrize("n", [5, 25, 1000, 10**6])
