@@ -78,7 +78,7 @@ def term_sums(
             for term, span in design.terms.items()
         }
     terms = Terms(design)
-    active = _active_terms(terms, fit)
+    active = active_terms(terms, fit)
     full_rank = all(fit.kept[design.terms[term]].all() for term in active)
     plain = terms.is_hierarchical and full_rank and (type == 2 or terms.is_sum_coded)
     blocks, responses = _own_columns(design, fit) if plain else _indicators(terms, fit, whiten)
@@ -95,7 +95,7 @@ def term_sums(
     return sums
 
 
-def _active_terms(terms: Terms, fit: LeastSquares) -> list[str]:
+def active_terms(terms: Terms, fit: LeastSquares) -> list[str]:
     """Return the terms that add to the model, or are the coarser form of one that does."""
     spans = terms.design.terms
     adding = [term for term, span in spans.items() if fit.kept[span].any()]

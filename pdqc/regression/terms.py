@@ -51,15 +51,16 @@ class Terms:
 
     @cached_property
     def parents(self) -> dict[str, set[str]]:
-        """For each category, the coarser ones that its level determines: a batch's supplier."""
-        sizes = {factor: len(levels) for factor, levels in self.design.levels.items()}
+        """For each category, those that it is nested in, by its labels or by the formula."""
+        factors = self.design.levels
         return {
             child: {
                 parent
-                for parent in sizes
-                if 1 < sizes[parent] < sizes[child] and self._determines(child, parent)
+                for parent in factors
+                if self._determines(child, parent)
+                or (self._written_within(child, parent) and not self._determines(parent, child))
             }
-            for child in sizes
+            for child in factors
         }
 
     @cached_property
@@ -84,6 +85,11 @@ class Terms:
     def refines(self, outer: str, inner: str) -> bool:
         """Tell whether `outer` contains `inner` by adding categories alone."""
         return self.contains(outer, inner) and self.covariates[outer] == self.covariates[inner]
+
+    def involves_nesting(self, term: str) -> bool:
+        """Tell whether one of a term's categories is nested in another, or has one nested in it."""
+        nesting = {f for child, up in self.parents.items() if up for f in (child, *up)}
+        return bool(nesting.intersection(self.categories[term]))
 
     def cells(self, factors: Sequence[str]) -> tuple[Array, Array]:
         """Return each row's cell among these categories, and the occupied cells' level codes."""
@@ -140,7 +146,19 @@ class Terms:
             for term, factors in self.design.factors.items()
         }
 
+    def _written_within(self, child: str, parent: str) -> bool:
+        """Tell whether the formula has the child only together with the parent, as in a / b."""
+        with_child, with_parent = (
+            {term for term, categories in self.categories.items() if factor in categories}
+            for factor in (child, parent)
+        )
+        return bool(with_child) and with_child < with_parent
+
     def _determines(self, child: str, parent: str) -> bool:
-        lookup = np.zeros(len(self.design.levels[child]), dtype=np.intp)
+        """Tell whether the parent is coarser, and is known from the child: a batch's supplier."""
+        size = len(self.design.levels[child])
+        if not 1 < len(self.design.levels[parent]) < size:
+            return False
+        lookup = np.zeros(size, dtype=np.intp)
         lookup[self.codes[child]] = self.codes[parent]
         return bool((lookup[self.codes[child]] == self.codes[parent]).all())
