@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
 from pdqc.core.types import Array
 
@@ -76,4 +76,13 @@ def lag_one_correlations(deviations: Array, adjacent: Array) -> Array:
     """Return each column's correlation with the row before, over the `adjacent` pairs of rows."""
     products = np.einsum("i,ij,ij->j", adjacent.astype(float), deviations[1:], deviations[:-1])
     variances = np.einsum("ij,ij->j", deviations, deviations) / len(deviations)
-    return products / max(int(adjacent.sum()) + 1, 1) / variances
+    return products / adjacent.sum() / variances
+
+
+def proportional_covariance(products: Array, cov: Array, df: int) -> ChiSquare:
+    """Test that cross-products come from a multiple of `cov` (Mauchly, 1940)."""
+    p = len(cov)
+    roots = linalg.eigvalsh(products, cov)
+    statistic = -(df - (2 * p**2 + p + 2) / (6 * p)) * np.sum(np.log(roots / roots.mean()))
+    free = p * (p + 1) // 2 - 1
+    return ChiSquare(statistic, free, float(special.chdtrc(free, max(statistic, 0))))

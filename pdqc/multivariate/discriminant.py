@@ -280,7 +280,7 @@ class DiscriminantResults(Results):
         plots.scatter_groups(ax, scores, self._codes, self.priors.index)
         if wrong.any():
             y = scores.iloc[:, 1].to_numpy() if scores.shape[1] > 1 else self._codes
-            ring = plotting.SIGNAL | {"markerfacecolor": "none", "markersize": 8}
+            ring: plotting.Style = plotting.SIGNAL | {"markerfacecolor": "none", "markersize": 8}
             ax.plot(scores.iloc[:, 0].to_numpy()[wrong], y[wrong], label="misclassified", **ring)
         if len(self.priors) <= _GROUPS_SHOWN:
             plotting.legend(ax)
@@ -299,7 +299,7 @@ class DiscriminantResults(Results):
         }
         tables = {
             "Canonical functions": self.to_frame(),
-            "Standardised coefficients": self.standardized.iloc[:, :6].round(4),
+            "Standardised coefficients": self.standardized.iloc[:, :6],
         }
         if len(self.priors) <= _GROUPS_SHOWN:
             tables["Classification functions"] = self.classification

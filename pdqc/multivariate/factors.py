@@ -262,7 +262,6 @@ class FactorAnalysisResults(Results):
             )
         if model.factors is None:
             notes.append("The number of factors was read from the eigenvalues; factors= sets it.")
-        loadings = self.to_frame().round(4) if model.standardize else self.to_frame()
-        tables = {"Loadings": loadings, "Variance explained": pd.DataFrame(explained)}
+        tables = {"Loadings": self.to_frame(), "Variance explained": pd.DataFrame(explained)}
         title = f"Factor analysis of {join(self._sample.names)}"
         return Description(title, facts, tables, conclusion, notes)

@@ -84,7 +84,7 @@ class Measurements:
         order: Array | None = None,
     ) -> None:
         values = table.matrix(names)
-        complete = ~np.isnan(values).any(axis=1)
+        complete: Any = ~np.isnan(values).any(axis=1)
         self.rows = np.flatnonzero(complete) if order is None else order[complete[order]]
         require_rows(len(self.rows), needed, names, purpose, "row")
         if order is not None or not complete.all():
@@ -127,7 +127,7 @@ def collinearity(products: Array, names: Sequence[Any] | pd.Index) -> str | None
         return None
     first = int(redundant.argmax())
     weights = np.abs(np.linalg.solve(corr[:first, :first], corr[:first, first]))
-    sources = [quote(names[i]) for i in np.flatnonzero(weights > 1e-5 * weights.max())]
+    sources = [quote(names[i]) for i in np.flatnonzero(weights > 1e-5 * weights.max()).tolist()]
     return f"{quote(names[first])} is a linear combination of {join(sources)}"
 
 

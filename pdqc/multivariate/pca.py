@@ -176,7 +176,7 @@ class PcaResults(Results):
         return Description(
             f"Principal components of {join(self._sample.names)}",
             self._sample.facts() | {"Eigenvectors of": matrix},
-            {"": frame, caption: self.loadings.iloc[:, :_SHOWN].round(4)},
+            {"": frame, caption: self.loadings.iloc[:, :_SHOWN]},
             conclusion,
             self._notes(),
         )

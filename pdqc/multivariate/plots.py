@@ -24,8 +24,8 @@ def scree(ax: Axes, eigenvalues: pd.Series, kept: int, noun: str) -> None:
     from matplotlib.ticker import MaxNLocator
 
     values, numbers = eigenvalues.to_numpy(), np.arange(1, len(eigenvalues) + 1)
-    ax.plot(numbers, values, **plotting.SERIES | {"markersize": 6, "markerfacecolor": "white"})
-    ax.plot(numbers[:kept], values[:kept], **plotting.POINTS | {"markersize": 6})
+    ax.plot(numbers, values, "o-", color=plotting.BLUE, linewidth=1, markerfacecolor="white")
+    ax.plot(numbers[:kept], values[:kept], "o", color=plotting.BLUE)
     ax.axhline(values.mean(), label="mean eigenvalue", **plotting.GUIDE)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set_ylim(bottom=0)
@@ -74,7 +74,7 @@ def scatter_groups(ax: Axes, points: pd.DataFrame, codes: Array, names: Any) -> 
     y = codes if flat else points.iloc[:, 1].to_numpy()
     styles = zip(cycle(plotting.PALETTE), cycle("os^vP<>"))
     for code, (name, (color, marker)) in enumerate(zip(names, styles, strict=False)):
-        style = plotting.POINTS | {"color": color, "marker": marker, "alpha": 0.75}
+        style: plotting.Style = plotting.POINTS | {"color": color, "marker": marker, "alpha": 0.75}
         ax.plot(x[codes == code], y[codes == code], label=plotting.plain(name), **style)
     plotting.label(ax, x=points.columns[0], y=None if flat else points.columns[1])
     if flat:
