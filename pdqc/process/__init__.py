@@ -3,7 +3,17 @@
 from pdqc.process.arima import fit_arima
 from pdqc.process.estimation import ArimaFit
 from pdqc.process.noise import check_orders
+from pdqc.process.posterior import Posterior
 from pdqc.process.structures import ARMA, VARMA, Autocorrelation
 from pdqc.process.whitening import whiten
 
-__all__ = ["ARMA", "VARMA", "ArimaFit", "Autocorrelation", "check_orders", "fit_arima", "whiten"]
+__all__ = [
+    "ARMA",
+    "VARMA",
+    "ArimaFit",
+    "Autocorrelation",
+    "Posterior",
+    "check_orders",
+    "fit_arima",
+    "whiten",
+]

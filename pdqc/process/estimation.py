@@ -13,29 +13,52 @@ from pdqc.process import search
 from pdqc.process.likelihood import Likelihood
 from pdqc.process.noise import Filters
 from pdqc.process.prediction import Prediction, predict
+from pdqc.process.simulation import simulate_varma
 from pdqc.process.structures import ARMA
 from pdqc.process.whitening import check_periods, spread
 
 # A long series is scanned on an excerpt of this many rows a regime.
 _EXCERPT = 1000
 _HESSIAN_STEP = 2e-4
+_NEAR_EDGE = 0.45
 
 
 def find_optimum(likelihood: Likelihood, method: str) -> tuple[Array, bool]:
     """Return the angles that minimise the criterion, and whether the search converged."""
     if not likelihood.size:
         return np.zeros(0), True
-    points, values, converged = _local_minima(likelihood, method)
-    best = int(values.argmin())
-    angles = points[best]
-    if not np.isfinite(values[best]):
+    angles, value, converged = _best(_local_minima(likelihood, method))
+    if not np.isfinite(value):
         raise DataError(f"The likelihood of {likelihood.noise} noise cannot be computed here.")
-    for near in np.flatnonzero(np.abs(angles) > search.EDGE - 0.05):
+    for axis in np.flatnonzero(np.abs(angles) > search.EDGE - _NEAR_EDGE):
+        starts = _peaks_near_edge(likelihood, method, angles, axis)
+        if len(starts):
+            rival = _best(search.descend(lambda at, _: likelihood.loss(at, method), starts))
+            if rival[1] < value:
+                angles, value, converged = rival
+    for axis in np.flatnonzero(np.abs(angles) > search.EDGE - 0.05):
         snapped = angles.copy()
-        snapped[near] = np.copysign(search.EDGE, angles[near])
-        if likelihood.loss(snapped[None], method)[0] <= values[best] + 1e-7:
+        snapped[axis] = np.copysign(search.EDGE, angles[axis])
+        if likelihood.loss(snapped[None], method)[0] <= value + 1e-7:
             angles = snapped
-    return angles, bool(converged[best])
+    return angles, converged
+
+
+def _best(minima: search.Minima) -> tuple[Array, float, bool]:
+    best = minima.values.argmin()
+    return search.fold(minima.points[best]), minima.values[best], bool(minima.converged[best])
+
+
+def _peaks_near_edge(likelihood: Likelihood, method: str, angles: Array, axis: int) -> Array:
+    """Return other peaks on the way to the edge, where they crowd closer the longer the series."""
+    closest = min(0.3 / np.sqrt(likelihood.nobs), 0.03)
+    distances = closest * 1.25 ** np.arange(np.log(_NEAR_EDGE / closest) / np.log(1.25) + 2)
+    line = np.tile(angles, (len(distances), 1))
+    line[:, axis] = np.copysign(search.EDGE - distances, angles[axis])
+    values = likelihood.loss(line, method)
+    peak = (values <= np.r_[np.inf, values[:-1]]) & (values < np.r_[values[1:], -np.inf])
+    peak[np.abs(line[:, axis] - angles[axis]).argmin()] = False
+    return line[peak & (values < values.min() + 1)]
 
 
 def _local_minima(likelihood: Likelihood, method: str) -> search.Minima:
@@ -59,11 +82,15 @@ def _distinct(minima: search.Minima) -> Array:
     """Return the different minima that more data could still favour, moved off the edge."""
     kept: list[Array] = []
     for index in np.argsort(minima.values):
-        point = minima.points[index].clip(0.03 - search.EDGE, search.EDGE - 0.03)
+        point = search.fold(minima.points[index]).clip(0.03 - search.EDGE, search.EDGE - 0.03)
         close = minima.values[index] <= minima.values.min() + 8
         if close and all(np.abs(point - other).max() > 0.02 for other in kept):
             kept.append(point)
     return np.array(kept[:4])
+
+
+def _is_peak(hessian: Array) -> bool:
+    return bool(np.isfinite(hessian).all() and (np.linalg.eigvalsh(hessian) > 1e-6).all())
 
 
 class ArimaFit:
@@ -136,13 +163,9 @@ class ArimaFit:
     @cached_property
     def llf(self) -> float:
         """The exact log-likelihood at the estimates."""
-        exact, ssr = self.evaluation, self.ssr
-        if self.method == "cls":
-            exact = self.likelihood.evaluate(self.angles[None])
-            apart = np.linalg.solve(exact.root[0], self.beta - exact.beta[0])
-            ssr = exact.ssr[0] + apart @ apart
-        deviance = self.nobs * np.log(2 * np.pi * self.sigma2) + exact.logdet[0] + ssr / self.sigma2
-        return -float(deviance) / 2
+        conditional = self.method == "cls"
+        exact = self.likelihood.evaluate(self.angles[None]) if conditional else self.evaluation
+        return exact.log_likelihood(self.beta, self.sigma2)
 
     @property
     def aic(self) -> float:
@@ -173,22 +196,31 @@ class ArimaFit:
         variances = slice(len(cov) - 1 - self._variances, None)
         cov[variances, variances] = 2 * np.outer(*[self.params[variances]] * 2) / self._divisor
         unknown = np.isin(self.names, self.boundary)
-        free = np.flatnonzero(~self._on_edge)
-        if len(free):
-            offsets = search.central_stencil(len(free), _HESSIAN_STEP)
-            angles = self.angles + offsets @ np.eye(len(self.angles))[free]
-            around = self.likelihood.evaluate(angles, self.method == "cls")
-            outputs = self._parameters(angles, around.beta - self.likelihood.ordinary, around.ssr)
-            with np.errstate(invalid="ignore"):
-                hessian, jacobian = search.central_derivatives(
-                    around.loss(self.method), outputs, len(free), _HESSIAN_STEP
-                )
-            if np.isfinite(hessian).all() and np.linalg.eigvalsh(hessian)[0] > 1e-6:
-                cov += jacobian @ np.linalg.solve(hessian, jacobian.T)
-            else:
-                unknown[k : variances.start] = True
+        hessian, jacobian = self._derivatives
+        if _is_peak(hessian):
+            cov += jacobian @ np.linalg.solve(hessian, jacobian.T)
+        else:
+            unknown[k : variances.start] = True
         cov[unknown] = cov[:, unknown] = np.nan
         return cov
+
+    @cached_property
+    def _derivatives(self) -> tuple[Array, Array]:
+        """The criterion's Hessian and the estimates' Jacobian, in the angles off the edge."""
+        free = np.eye(len(self.angles))[~self._on_edge]
+        angles = self.angles + search.central_stencil(len(free), _HESSIAN_STEP) @ free
+        around = self.likelihood.evaluate(angles, self.method == "cls")
+        outputs = self._parameters(angles, around.adjustment, around.ssr)
+        loss = around.loss(self.method)
+        return search.central_derivatives(loss, outputs, len(free), _HESSIAN_STEP)
+
+    def angle_cov(self) -> Array:
+        """Return a rough covariance of the angles, finite even on a ridge or on the edge."""
+        information = np.eye(len(self.angles)) * self.nobs / 8
+        hessian, free = self._derivatives[0], ~self._on_edge
+        if _is_peak(hessian):
+            information[np.ix_(free, free)] = hessian
+        return np.linalg.inv(information + 2 * np.eye(len(information)))
 
     @property
     def bse(self) -> Array:
@@ -210,6 +242,12 @@ class ArimaFit:
             return ARMA(ar, ma, float(np.sqrt(self.sigma2)))
         except DataError:
             return None
+
+    def simulate_differenced(self, count: int, rng: np.random.Generator) -> Array:
+        """Draw `count` series of the differenced noise, which must not change, without gaps."""
+        ar, ma = -self.filters.ar[0, 0, 1:, None, None], self.filters.ma[0, 0, 1:, None, None]
+        cov = np.array([[self.sigma2]])
+        return simulate_varma(ar, ma, cov, self.likelihood.layout.n, count, rng)[..., 0]
 
     def predict_noise(self, grid: Array) -> Prediction:
         """Predict each period of some columns of noise, with NaN in gaps, from those before."""

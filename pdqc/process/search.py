@@ -19,7 +19,6 @@ Loss = Callable[[Array, Array], Array]
 
 EDGE = np.pi / 2
 _STEP = 1e-4
-_TOLERANCE = 1e-7
 _MOST_STEPS = 150
 _LONGEST_MOVE = 0.4
 
@@ -59,7 +58,7 @@ def valleys(values: Array, neighbours: Array, most: int, margin: float) -> Array
     return found[np.argsort(values[found], kind="stable")[:most]]
 
 
-def descend(loss: Loss, starts: Array, rivals: bool = False) -> Minima:
+def descend(loss: Loss, starts: Array, rivals: bool = False, tolerance: float = 1e-7) -> Minima:
     """Run Newton's method with a trust region from every start.
 
     With `rivals` the starts share one loss, and those that cannot win are given up.
@@ -82,7 +81,7 @@ def descend(loss: Loss, starts: Array, rivals: bool = False) -> Minima:
         slopes[moved] = (found[better] - found[better, :1]) @ weights
         move, gain = _newton_move(slopes[active], radius[active], points[active])
         trials[active] = points[active] + move
-        settled = gain < _TOLERANCE
+        settled = gain < tolerance
         # So short a last step needs no check.
         polished = active[settled & (np.abs(move).max(axis=1) < 10 * _STEP)]
         points[polished], converged[active[settled]] = trials[polished], True
@@ -91,7 +90,7 @@ def descend(loss: Loss, starts: Array, rivals: bool = False) -> Minima:
         active = active[~settled]
         if not len(active):
             break
-    return Minima(np.arcsin(np.sin(points)), values, converged)
+    return Minima(points, values, converged)
 
 
 def _newton_move(slopes: Array, radius: Array, points: Array) -> tuple[Array, Array]:
@@ -129,6 +128,11 @@ def _stencil(size: int) -> tuple[Array, Array]:
     return offsets * _STEP, weights
 
 
+def fold(angles: Array) -> Array:
+    """Return the angles between the edges that have the same sines."""
+    return np.where(np.abs(angles) <= EDGE, angles, np.arcsin(np.sin(angles)))
+
+
 def central_stencil(size: int, step: float) -> Array:
     """Return the offsets at which `central_derivatives` needs values."""
     unit = np.eye(size)
@@ -139,7 +143,7 @@ def central_stencil(size: int, step: float) -> Array:
 
 def central_derivatives(loss: Array, outputs: Array, size: int, step: float) -> tuple[Array, Array]:
     """Return the Hessian of a loss and the Jacobian of some outputs, from the stencil's values."""
-    ahead, behind = np.split(loss[1:] - loss[0], 2)
+    ahead, behind = np.split(np.where(np.isfinite(loss), loss - loss[0], np.nan)[1:], 2)
     bends = (ahead + behind) / step**2
     hessian = np.diag(bends[:size])
     first, second = np.triu_indices(size, 1)
