@@ -1,0 +1,1 @@
+"""Array functions behind the run lengths. They check nothing and know no pandas."""
