@@ -3,6 +3,8 @@
 from pdqc.runlength.arl import c_arl, cusum_arl, ewma_arl, mewma_arl, p_arl, shewhart_arl, t2_arl
 from pdqc.runlength.attributes import BinomialScheme, PoissonScheme
 from pdqc.runlength.best import best_cusum, best_ewma
+from pdqc.runlength.economic import economic_design, economic_table
+from pdqc.runlength.economic_results import EconomicDesign
 from pdqc.runlength.guarantee import arl0_quantile, guaranteed
 from pdqc.runlength.multivariate import MewmaScheme, T2Scheme
 from pdqc.runlength.scheme import Scheme
@@ -11,6 +13,7 @@ from pdqc.runlength.univariate import CusumScheme, EwmaScheme, ShewhartScheme
 __all__ = [
     "BinomialScheme",
     "CusumScheme",
+    "EconomicDesign",
     "EwmaScheme",
     "MewmaScheme",
     "PoissonScheme",
@@ -22,6 +25,8 @@ __all__ = [
     "best_ewma",
     "c_arl",
     "cusum_arl",
+    "economic_design",
+    "economic_table",
     "ewma_arl",
     "guaranteed",
     "mewma_arl",

@@ -18,7 +18,7 @@ from pdqc.runlength.kernels.quadratic_form import log_tail
 _REACH = 3.7
 # Consecutive Fibonacci numbers make the most even lattice on a square.
 _LATTICE = (28_657, 17_711)
-_LONGEST = 1e100
+_LONGEST = 1e300
 #: How many baselines stand for all of them where a covariance matrix is estimated.
 BASELINES = 2_048
 
@@ -58,13 +58,11 @@ def normal_quantiles(
     """Return quantiles of ``arl(error of the centre, estimate of sigma / sigma)``.
 
     The run length is found on a small Chebyshev `grid` and integrated by a lattice rule. It is
-    interpolated as the k of a Shewhart chart with the same run length, which is nearly linear.
+    interpolated as log(1 + k), for the k of a Shewhart chart with the same run length.
     """
     half_normal, normal = _lattice()
     # Large estimates of sigma are the dearest to work out, and matter little to a low quantile.
     top = min(_REACH, float(special.ndtri(q.max(initial=0.01))) + 3.4)
-    while top > -2 and arl(0.0, float(sigma_ratio(top, df))) > _LONGEST:
-        top -= 0.5
     errors, across = _axis(grid[0] if center_se else 1, 0, _REACH, half_normal)
     levels, up = _axis(grid[1] if math.isfinite(df) else 1, -_REACH, top, normal)
     ratios = sigma_ratio(levels, df).tolist()
@@ -72,8 +70,8 @@ def normal_quantiles(
     for side in (center_se,) if symmetric else (center_se, -center_se):
         table = [[arl(side * error, ratio) for ratio in ratios] for error in errors.tolist()]
         widths = -special.ndtri(0.5 / np.minimum(table, _LONGEST))
-        values.append(((across @ widths) * up).sum(axis=1))
-    width = np.quantile(values, q, method="hazen").clip(0)
+        values.append(((across @ np.log1p(widths)) * up).sum(axis=1))
+    width = np.expm1(np.quantile(values, q, method="hazen")).clip(0, -special.ndtri(0.5 / _LONGEST))
     return 0.5 / special.ndtr(-width)
 
 
