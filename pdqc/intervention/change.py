@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from pdqc.core.options import check_choice, check_integer, check_probability, generator
 from pdqc.core.progress import progress
@@ -16,11 +18,13 @@ from pdqc.process import banded, search
 from pdqc.process.estimation import ArimaFit, find_optimum
 from pdqc.process.likelihood import Likelihood
 from pdqc.process.noise import NoiseModel
+from pdqc.process.vector import VectorLikelihood
+from pdqc.process.vector_estimation import VectorFit, descend, repeat_regime
 
 CHANGES = ("ar", "ma", "variance")
 # The bootstrap is the default while a regime is this short, unless the series is long.
 _SHORT_REGIME, _LONG_SERIES = 200, 2000
-_BATCH = 50
+
 
 #: Takes a number of replicates and a generator; returns how many reach the observed statistic.
 Bootstrap = Callable[[int, np.random.Generator], int]
@@ -51,8 +55,6 @@ def likelihood_ratio_test(
     rng: Seed,
 ) -> HypothesisTest:
     """Refer a likelihood ratio to its bootstrap or chi-square distribution."""
-    from scipy.special import chdtrc
-
     short = min(counts) < _SHORT_REGIME
     if method == "auto":
         method = "bootstrap" if short and sum(counts) <= _LONG_SERIES else "chi2"
@@ -61,7 +63,7 @@ def likelihood_ratio_test(
         pvalue = (1 + bootstrap(replicates, generator(rng))) / (1 + replicates)
         source = f"parametric bootstrap, {replicates:,} replicates"
     else:
-        pvalue, source = chdtrc(df, statistic), "chi-square approximation"
+        pvalue, source = special.chdtrc(df, statistic), "chi-square approximation"
         if short:
             notes.append(
                 "On a short stretch the chi-square approximation finds changes that are not "
@@ -115,19 +117,16 @@ class NestedModels:
         """Count the series without a change whose statistic reaches the observed one.
 
         They are drawn from the restricted-likelihood fit, which lands on the boundary less often.
-        The observed series goes through the same quick search as they do, to keep the test fair.
         """
-        truth = ArimaFit(self._steady, "reml")
-        observed, reached = self._statistics(self._steady.response[None])[0], 0
-        for start in progress(range(0, replicates, _BATCH), "batches"):
-            drawn = _simulate(truth, min(_BATCH, replicates - start), rng)
-            reached += int(np.count_nonzero(self._statistics(drawn) >= observed - 1e-6))
-        return reached
+        simulate = functools.partial(_simulate, ArimaFit(self._steady, "reml"))
+        return _count_reaching(
+            self._statistics, self._steady.response, simulate, replicates, rng, 50
+        )
 
     def _statistics(self, responses: Array) -> Array:
         angles, steady = _minimise_each(self._steady, responses)
         start = angles.clip(0.1 - search.EDGE, search.EDGE - 0.1) @ self._embedding
-        return np.maximum(2 * (steady - _minimise_each(self._changing, responses, start)[1]), 0)
+        return 2 * (steady - _minimise_each(self._changing, responses, start)[1])
 
 
 def _simulate(truth: ArimaFit, count: int, rng: np.random.Generator) -> Array:
@@ -163,3 +162,47 @@ def _minimise_each(
     ranked = np.lexsort((minima.values, owners))
     best = ranked[np.searchsorted(owners[ranked], np.arange(count))]
     return search.fold(minima.points[best]), minima.values[best]
+
+
+class NestedVectorModels:
+    """The same shifts with matrices that do not change, and with matrices that do."""
+
+    def __init__(self, changing: VectorLikelihood) -> None:
+        self._changing = changing
+        self._steady = VectorLikelihood(changing.values, changing.start, changing.order, False)
+        self.df = changing.size - self._steady.size
+
+    def statistic(self) -> float:
+        """Return twice the gain in the maximised log-likelihood."""
+        return max(2 * (VectorFit(self._changing, "ml").llf - VectorFit(self._steady, "ml").llf), 0)
+
+    def bootstrap(self, replicates: int, rng: np.random.Generator) -> int:
+        """Count the series without a change whose statistic reaches the observed one."""
+        truth = VectorFit(self._steady, "reml")
+        start = self._steady.shrink(truth.point[None], 0.8)
+
+        def statistics(responses: Array) -> Array:
+            starts = start.repeat(len(responses), axis=0)
+            steady = descend(self._steady, starts, "ml", responses)
+            starts = repeat_regime(self._steady, self._steady.shrink(steady.points, 0.95))
+            return 2 * (steady.values - descend(self._changing, starts, "ml", responses).values)
+
+        return _count_reaching(
+            statistics, self._steady.response, truth.simulate, replicates, rng, 10
+        )
+
+
+def _count_reaching(
+    statistics: Callable[[Array], Array],
+    observed: Array,
+    simulate: Callable[[int, np.random.Generator], Array],
+    replicates: int,
+    rng: np.random.Generator,
+    batch: int,
+) -> int:
+    """The observed series goes through the same quick search as the others, to keep it fair."""
+    threshold, reached = max(statistics(observed[None])[0], 0) - 1e-6, 0
+    for start in progress(range(0, replicates, batch), "batches"):
+        drawn = simulate(min(batch, replicates - start), rng)
+        reached += int(np.count_nonzero(np.maximum(statistics(drawn), 0) >= threshold))
+    return reached

@@ -11,7 +11,7 @@ from pdqc.core.types import Array
 from pdqc.intervention.effects import HIGHEST_RATE, LOWEST_RATE
 from pdqc.intervention.sample import Sample
 from pdqc.process.estimation import ArimaFit
-from pdqc.process.mixture import Marginals, StudentMixture, representatives
+from pdqc.process.mixture import Marginals, StudentMixture, normal, representatives
 from pdqc.process.posterior import LONG_SERIES, Posterior
 from pdqc.process.prediction import predict
 from pdqc.process.quadrature import normalise
@@ -40,11 +40,10 @@ class Uncertainty:
         fit = self._fit
         if self.style == "integrated":
             return self._pool()
-        if self.style == "t":
-            root, df = fit.evaluation.root * np.sqrt(fit.ssr / fit.df_resid), float(fit.df_resid)
-        else:
-            root, df = _root(fit.cov[: self._terms, : self._terms])[None], np.inf
-        return StudentMixture(np.ones(1), fit.beta[None], root, df), self.rates[None]
+        if self.style == "wald":
+            return normal(fit.beta, fit.cov[: self._terms, : self._terms]), self.rates[None]
+        root = fit.evaluation.root * np.sqrt(fit.ssr / fit.df_resid)
+        return StudentMixture(np.ones(1), fit.beta[None], root, fit.df_resid), self.rates[None]
 
     @property
     def terms(self) -> StudentMixture:
@@ -88,11 +87,10 @@ class Uncertainty:
         for factor in fit.noise.factors:
             last = rates.stop + factor.positions[:, -1]
             bounds[last] = bounds[last].clip(-1, 1)
-        # A variance gets the chi-square interval whose degrees of freedom match its standard error.
         bias = fit.sigma2 * fit.df_resid / fit.ssr
-        df = 2 * bias * (fit.params[variances] / fit.bse[variances])[:, None] ** 2
-        tails = special.chdtri(df, [alpha / 2, 1 - alpha / 2])
-        bounds[variances] = fit.params[variances, None] / bias * df / np.maximum(tails, 1e-300)
+        bounds[variances] = variance_interval(
+            fit.params[variances], fit.bse[variances], bias, alpha
+        )
         if self.style == "integrated":
             self._use_weights(bounds, alpha)
         return bounds
@@ -210,10 +208,11 @@ def order_weights(fit: ArimaFit, criterion: str) -> Array:
     return normalise(-np.minimum(scores, 1e300) / 2)
 
 
-def _root(cov: Array) -> Array:
-    scale = np.sqrt(cov.diagonal())
-    variances, axes = np.linalg.eigh(cov / np.outer(scale, scale))
-    return scale[:, None] * axes * np.sqrt(variances.clip(0))
+def variance_interval(variances: Array, errors: Array, bias: float, alpha: float) -> Array:
+    """Return the chi-square intervals whose degrees of freedom match the standard errors."""
+    df = 2 * bias * (variances / errors)[:, None] ** 2
+    tails = special.chdtri(df, [alpha / 2, 1 - alpha / 2])
+    return variances[:, None] / bias * df / np.maximum(tails, 1e-100)
 
 
 def _knots(starts: list[int], last: int) -> Array:

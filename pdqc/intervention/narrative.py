@@ -22,6 +22,10 @@ INFERENCES = {
     "wald": "Wald (normal, from the standard errors)",
     "t": "pseudo-t (noise coefficients taken as known)",
 }
+SHORT_SERIES = (
+    "On so short a series these intervals cover the truth less often than they claim. Use "
+    "inference='integrated'."
+)
 _LOGARITHM = re.compile(r"(?:np\.|numpy\.)?log\(([^()]+)\)")
 # For each kind of effect: what is looked for, and what is said when it is found.
 _WORDS = {

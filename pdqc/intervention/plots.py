@@ -25,9 +25,7 @@ _CRITERIA = {
 }
 
 
-def draw_series(
-    ax: Axes, schedule: Schedule, frame: pd.DataFrame, name: Hashable, alpha: float
-) -> None:
+def draw_series(ax: Axes, schedule: Schedule, frame: pd.DataFrame, name: Hashable) -> None:
     """Draw the series, its fitted level, and the level without the interventions."""
     x = plotting.time_axis(ax, schedule.labels)
     observed, level = frame["observed"].to_numpy(), frame["level"].to_numpy()
@@ -45,7 +43,7 @@ def draw_series(
     ax.plot(x[schedule.positions], level[schedule.positions], "s", color=plotting.ORANGE, ms=3)
     after, rest = slice(schedule.positions[0], None), frame.iloc[schedule.positions[0] :]
     style: plotting.Style = {"color": plotting.GREEN, "linewidth": 1.6, "linestyle": "--"}
-    words = f"Without the intervention ({100 * (1 - alpha):g}% band)"
+    words = "Without the intervention"
     ax.plot(x[after], rest["counterfactual"].to_numpy(), label=words, **style)
     limits = (level[after] - rest[side].to_numpy() for side in ("effect_lower", "effect_upper"))
     ax.fill_between(x[after], *limits, color=plotting.GREEN, alpha=0.15, linewidth=0)
@@ -56,8 +54,9 @@ def draw_series(
 def add_legend(ax: Axes) -> None:
     """Make room above the data, and put the legend there in a row."""
     low, high = ax.get_ylim()
-    ax.set_ylim(low, high + 0.14 * (high - low))
-    plotting.legend(ax, loc="upper center", ncols=4, columnspacing=1.2, fontsize=8)
+    wide = ax.bbox.width / ax.figure.dpi > 5.5
+    ax.set_ylim(low, high + (0.14 if wide else 0.26) * (high - low))
+    plotting.legend(ax, loc="upper center", ncols=4 if wide else 2, columnspacing=1.2, fontsize=8)
 
 
 def _draw_values(ax: Axes, x: Array, schedule: Schedule, values: Array, **style: Any) -> None:
@@ -121,6 +120,8 @@ def draw_profile(
     ax: Axes | None, table: pd.DataFrame, estimates: pd.Series, criterion: str
 ) -> Axes:
     """Draw the criterion as a curve over one coefficient, or as contours over two."""
+    from matplotlib import ticker
+
     names, values = list(estimates.index), table[criterion].to_numpy()
     ax = plotting.axes(ax, width=6.5, height=4 + (len(names) == 2))
     if len(names) == 1:
@@ -133,10 +134,10 @@ def draw_profile(
         # The levels cover the better part of the surface, where the peaks are told apart.
         shares = (0, 0.6) if criterion == "ssr" else (0.4, 1)
         low, high = np.nanquantile(values, shares)
-        levels = np.linspace(low, high, 13)
+        levels = ticker.MaxNLocator(12).tick_values(low, high)
         colours = "Blues_r" if criterion == "ssr" else "Blues"
         filled = ax.contourf(x, y, z, levels=levels, cmap=colours, extend="both")
-        ax.figure.colorbar(filled, ax=ax, label=_CRITERIA[criterion], format="%.5g")
+        ax.figure.colorbar(filled, ax=ax, label=_CRITERIA[criterion])
         ax.plot(*estimates, label="Estimate", clip_on=False, **plotting.SIGNAL)
         plotting.label(ax, x=names[0], y=names[1])
     plotting.label(ax, title="The criterion over the noise coefficients")

@@ -286,7 +286,7 @@ class InterventionResults(Results):
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the series, its fitted level and what would have happened without the event."""
         ax = plotting.axes(ax)
-        plots.draw_series(ax, self._schedule, self.to_frame(), self._sample.name, self.model.alpha)
+        plots.draw_series(ax, self._schedule, self.to_frame(), self._sample.name)
         plots.add_legend(ax)
         plotting.label(ax, title=f"Intervention at {join(self._schedule.event_names(), 4)}")
         return ax
@@ -328,10 +328,7 @@ class InterventionResults(Results):
             ].head()
         notes = [*narrative.doubts(fit, self.inference), *self._residuals.notes()]
         if self.inference != "integrated" and fit.noise.size and fit.nobs < 200:
-            notes.append(
-                "On so short a series these intervals cover the truth less often than they claim. "
-                "Use inference='integrated'."
-            )
+            notes.append(narrative.SHORT_SERIES)
         title = f"Intervention in {name} at {join(self._schedule.event_names(), 4)}"
         return Description(title, self._facts(), tables, self._conclusion(table), notes)
 

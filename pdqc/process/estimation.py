@@ -19,7 +19,7 @@ from pdqc.process.whitening import check_periods, spread
 
 # A long series is scanned on an excerpt of this many rows a regime.
 _EXCERPT = 1000
-_HESSIAN_STEP = 2e-4
+HESSIAN_STEP = 2e-4
 _NEAR_EDGE = 0.45
 
 
@@ -89,7 +89,8 @@ def _distinct(minima: search.Minima) -> Array:
     return np.array(kept[:4])
 
 
-def _is_peak(hessian: Array) -> bool:
+def is_peak(hessian: Array) -> bool:
+    """Tell whether the criterion curves upwards in every direction."""
     return bool(np.isfinite(hessian).all() and (np.linalg.eigvalsh(hessian) > 1e-6).all())
 
 
@@ -149,7 +150,7 @@ class ArimaFit:
 
     @cached_property
     def _on_edge(self) -> Array:
-        return np.abs(self.angles) > search.EDGE - 5 * _HESSIAN_STEP
+        return np.abs(self.angles) > search.EDGE - 5 * HESSIAN_STEP
 
     @cached_property
     def boundary(self) -> list[str]:
@@ -197,7 +198,7 @@ class ArimaFit:
         cov[variances, variances] = 2 * np.outer(*[self.params[variances]] * 2) / self._divisor
         unknown = np.isin(self.names, self.boundary)
         hessian, jacobian = self._derivatives
-        if _is_peak(hessian):
+        if is_peak(hessian):
             cov += jacobian @ np.linalg.solve(hessian, jacobian.T)
         else:
             unknown[k : variances.start] = True
@@ -208,17 +209,17 @@ class ArimaFit:
     def _derivatives(self) -> tuple[Array, Array]:
         """The criterion's Hessian and the estimates' Jacobian, in the angles off the edge."""
         free = np.eye(len(self.angles))[~self._on_edge]
-        angles = self.angles + search.central_stencil(len(free), _HESSIAN_STEP) @ free
+        angles = self.angles + search.central_stencil(len(free), HESSIAN_STEP) @ free
         around = self.likelihood.evaluate(angles, self.method == "cls")
         outputs = self._parameters(angles, around.adjustment, around.ssr)
         loss = around.loss(self.method)
-        return search.central_derivatives(loss, outputs, len(free), _HESSIAN_STEP)
+        return search.central_derivatives(loss, outputs, len(free), HESSIAN_STEP)
 
     def angle_cov(self) -> Array:
         """Return a rough covariance of the angles, finite even on a ridge or on the edge."""
         information = np.eye(len(self.angles)) * self.nobs / 8
         hessian, free = self._derivatives[0], ~self._on_edge
-        if _is_peak(hessian):
+        if is_peak(hessian):
             information[np.ix_(free, free)] = hessian
         return np.linalg.inv(information + 2 * np.eye(len(information)))
 

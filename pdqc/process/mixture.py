@@ -105,6 +105,14 @@ class StudentMixture:
         return Marginals(self.weights, centers, np.linalg.norm(rows @ self.roots, axis=2), self.df)
 
 
+def normal(center: Array, cov: Array) -> StudentMixture:
+    """Return a normal distribution as a mixture of one."""
+    scale = np.sqrt(cov.diagonal())
+    variances, axes = np.linalg.eigh(cov / np.outer(scale, scale))
+    root = scale[:, None] * axes * np.sqrt(variances.clip(0))
+    return StudentMixture(np.ones(1), center[None], root[None], np.inf)
+
+
 class Ellipsoids:
     """The nested joint regions of some of a mixture's coefficients.
 
