@@ -10,6 +10,7 @@ from pdqc.timeseries.drift import trend_test
 from pdqc.timeseries.periodogram import Periodogram
 from pdqc.timeseries.randomness import randomness_test
 from pdqc.timeseries.smooth import Smooth
+from pdqc.timeseries.standard_chart import StandardChart
 from pdqc.timeseries.time_sequence import TimeSequence
 from pdqc.timeseries.trend import Trend
 
@@ -21,6 +22,7 @@ __all__ = [
     "Decompose",
     "Periodogram",
     "Smooth",
+    "StandardChart",
     "TimeSequence",
     "Trend",
     "correlation_test",

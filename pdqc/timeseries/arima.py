@@ -258,7 +258,7 @@ class ArimaResults(Forecaster):
         lags = min(usual, self.nobs // 2)
         shocks = np.full(self._periods[-1] + 1, np.nan)
         shocks[self._periods] = self.resid.to_numpy() / np.sqrt(self._variances)
-        return lags, float(ljung_box(shocks, lags, fitted)[1][-1]) if lags else np.nan
+        return lags, float(ljung_box(shocks, lags, fitted)[1][-1]) if lags > fitted else np.nan
 
     def _describe(self) -> Description:
         facts = self._readings.facts() | {"Log-likelihood": self.llf, "AIC": self.aic}

@@ -167,9 +167,8 @@ class BoxcoxResults(Results):
     def _check_power(self) -> None:
         name = quote(self._readings.column)
         advice = "Pass a shift= that brings the lowest value nearer to zero, or a milder power=."
-        if np.nanstd(self._transformed) < 1e-10 * np.nanmax(np.abs(self._transformed)) * (
-            self.power != 1
-        ):
+        before, after = map(_relative_spread, [self._readings.values, self._transformed])
+        if after < min(1e-10, before / 100):
             self._notes.append(f"Power {self.power:.3g} rounds away the detail of {name}. {advice}")
             warn(self._notes[-1], DataWarning)
         elif self.model.power is None and abs(self.power) == _WIDEST:
@@ -258,7 +257,7 @@ class BoxcoxResults(Results):
         shown = {"As measured": self._readings.values, "Transformed": self._transformed}
         for panel, (name, values) in zip(panels[1:], shown.items(), strict=False):
             known = values[self._readings.present]
-            spread = np.ptp(known) > 1e-12 * np.abs(known).max()
+            spread = _relative_spread(known) > 1e-13
             panel.hist(
                 known if spread else known - known[0], "sturges", rwidth=0.95, color=plotting.BLUE
             )
@@ -287,7 +286,17 @@ class BoxcoxResults(Results):
         facts["Geometric mean"] = self.geometric_mean
         table = pd.DataFrame([{"best power": self.best_power, "lower": lower, "upper": upper}])
         tables = {"Maximum likelihood, with its 95% interval": table}
-        return Description(self._title(), facts, tables, conclusion, list(self._notes))
+        notes = list(self._notes)
+        if self._readings.lag_one(self._transformed[self._readings.present], fitted=1):
+            notes.append(
+                "The values follow their own earlier rows, so the interval is rougher than it "
+                "looks. Chart the transformed values with arima_chart."
+            )
+        return Description(self._title(), facts, tables, conclusion, notes)
+
+
+def _relative_spread(values: Array) -> float:
+    return float((np.nanmax(values) - np.nanmin(values)) / np.nanmax(np.abs(values)))
 
 
 def _as_series(values: Any) -> pd.Series:

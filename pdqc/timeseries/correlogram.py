@@ -38,9 +38,9 @@ def choose_lags(readings: Readings, lags: int | None, purpose: str) -> int:
     return lags or min(usual, readings.nobs // 3)
 
 
-def require_pairs(readings: Readings, pvalue: float) -> None:
-    """Refuse a series whose gaps left a test of its autocorrelations nothing to work on."""
-    if np.isnan(pvalue):
+def require_pairs(readings: Readings, lags: int) -> None:
+    """Refuse a series whose gaps leave no two values within `lags` of each other."""
+    if np.diff(readings.periods[readings.present]).min() > lags:
         raise DataError(
             f"No two values of {quote(readings.column)} are close enough in time to be compared. "
             "Raise lags=, or drop the empty rows."
@@ -138,9 +138,9 @@ class CorrelogramResults(Results):
 
         self.model, self._readings, self.nobs = model, readings, readings.nobs
         lags = choose_lags(readings, model.lags, "a correlogram")
+        require_pairs(readings, lags)
         acf = autocorrelations(readings.grid, lags)
         statistics, pvalues = ljung_box(readings.grid, lags)
-        require_pairs(readings, pvalues[-1])
         self.statistic, self.pvalue = float(statistics[-1]), float(pvalues[-1])
         columns = {
             "acf": acf[1:],
@@ -198,8 +198,8 @@ class CorrelogramResults(Results):
         if self.pvalue <= self.model.alpha:
             lag = int(self.acf.abs().idxmax())
             conclusion = (
-                f"Values of {readings.name} depend on earlier ones ({test}), most of all on the "
-                f"one {count(lag, 'period')} before (correlation {self.acf[lag]:.2f}). Ordinary "
+                f"Values of {readings.name} depend on earlier ones ({test}), most strongly "
+                f"{count(lag, 'period')} apart (correlation {self.acf[lag]:.2f}). Ordinary "
                 "control limits and tests will mislead: use arima_chart or arima."
             )
         facts = readings.facts() | {"Standard errors": "Bartlett's", "Test": "Ljung-Box"}

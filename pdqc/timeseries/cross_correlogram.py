@@ -125,8 +125,8 @@ class CrossCorrelogramResults(Results):
             try:
                 fit = fit_arima(pair[:, 0], order="auto")
                 assert fit.process is not None
-            except DataError as error:
-                raise DataError(f"Column {quote(x.column)}: {error}") from None
+            except DataError as fault:
+                raise DataError(f"Column {quote(x.column)}: {fault}") from None
             pair, self._filter = whiten(fit.process, pair)[0], str(fit.noise)
         ccf = cross_correlations(pair[:, 0], pair[:, 1], lags)
         self._inflation = bartlett_factor(pair[:, 0], pair[:, 1])

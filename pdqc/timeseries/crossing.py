@@ -142,7 +142,8 @@ class Crossing(Results):
 
     def _conclusion(self) -> str:
         subject = f"The trend of {self._trend._readings.name}"
-        limit = f"the {self.side} limit of {format_number(self.limit, digits=15)}"
+        spread = float(np.nanstd(self._trend._readings.values))
+        limit = f"the {self.side} limit of {format_number(self.limit, spread)}"
         soonest = self._when(self._soonest, self.earliest) if self.earliest is not None else ""
         if not self.steps:
             doubt = "" if not self._last else ", though by no more than chance could explain"

@@ -16,7 +16,7 @@ from pdqc.core.table import Table
 from pdqc.core.text import format_label, format_number
 from pdqc.core.types import Array, Columns, Data, Missing
 from pdqc.timeseries.readings import Readings, SeriesModel
-from pdqc.timeseries.seasons import classical
+from pdqc.timeseries.seasons import classical, flat_weights
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -160,6 +160,9 @@ class DecomposeResults(Results):
         between, within = (np.var(self._parts[part][known]) for part in ("seasonal", "resid"))
         if df < 1 or not within:
             return float(df < 1 or not between)
+        # The moving average takes up a known share of the noise.
+        weights = flat_weights(self.period)
+        within /= 1 - 2 * weights[len(weights) // 2] + weights @ weights
         return float(stats.f.sf(between / (self.period - 1) / (within / df), self.period - 1, df))
 
     def _season(self, season: int) -> str:

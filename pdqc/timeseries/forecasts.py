@@ -182,7 +182,7 @@ class Forecast(Results):
             ax.fill_between(future, frame["lower"], frame["upper"], **plotting.BAND, label=name)
         else:
             ax.vlines(future, frame["lower"], frame["upper"], plotting.ORANGE, label=name)
-            ax.plot(future, frame["forecast"], **plotting.POINTS | {"color": plotting.ORANGE})
+            ax.plot(future, frame["forecast"], "o", color=plotting.ORANGE)
         plotting.label(ax, title=self._source._title)
         plotting.legend(ax)
         return ax

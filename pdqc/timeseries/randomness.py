@@ -19,7 +19,7 @@ from pdqc.core.table import Table
 from pdqc.core.text import pvalue_phrase
 from pdqc.core.types import Columns, Data, Missing, Seed
 from pdqc.timeseries import runs
-from pdqc.timeseries.correlogram import check_lags, choose_lags
+from pdqc.timeseries.correlogram import check_lags, choose_lags, require_pairs
 from pdqc.timeseries.readings import Readings
 
 if TYPE_CHECKING:
@@ -132,6 +132,7 @@ def _runs(readings: Readings, method: str, alternative: str, rng: Seed) -> dict[
 
 def _box_pierce(readings: Readings, lags: int | None) -> dict[str, Any]:
     df = choose_lags(readings, lags, "Box and Pierce's test")
+    require_pairs(readings, df)
     statistic = readings.nobs * float(np.sum(autocorrelations(readings.grid, df)[1:] ** 2))
     return {
         "statistic": statistic,

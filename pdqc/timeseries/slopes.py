@@ -14,8 +14,7 @@ import numpy as np
 from pdqc.core.types import Array
 from pdqc.timeseries.inversions import count_inversions, draw_inversions
 
-# Slopes this close, relative to their size, differ by rounding error alone.
-_RESOLUTION = 1e-12
+_ROUNDING = 16 * np.finfo(float).eps
 _MOST_ROUNDS = 40
 
 
@@ -45,7 +44,9 @@ class PairwiseSlopes:
         order = np.lexsort((values, times, seasons))
         self._times, self._values, self._seasons = times[order], values[order], seasons[order]
         self._centred = self._values - np.median(values)
-        self._scale = float(np.median(np.abs(self._centred)) / np.ptp(times))
+        sizes, gaps = np.abs(self._centred), np.diff(np.sort(times))
+        self._height, self._gap = np.median(sizes[sizes > 0]), np.median(gaps[gaps > 0])
+        self._span = np.abs(times).max()
         self.size = tied_pairs(seasons) - tied_pairs(seasons, times)
         self._sample_size = max(len(values), 10_000)
         self._below = {-math.inf: 0, math.inf: self.size}
@@ -88,7 +89,8 @@ class PairwiseSlopes:
         return estimate
 
     def _margin(self, slope: float) -> float:
-        return _RESOLUTION * (abs(slope) + self._scale) or 1e-300
+        """Return how far apart two slopes must be for `_order` to tell them apart."""
+        return float(_ROUNDING * (self._height + abs(slope) * self._span) / self._gap)
 
     def _cuts_around(self, sample: Array, place: int) -> set[float]:
         """Return cuts that almost surely enclose the slope at this place of the sample."""
@@ -106,7 +108,11 @@ class PairwiseSlopes:
         if slope == -math.inf:
             return np.arange(len(self._times))
         key = -self._times if slope == math.inf else self._centred - slope * self._times
-        return np.lexsort((key, self._seasons))
+        order = np.argsort(key)
+        if not np.diff(key[order]).all():  # only ties need the slower, stable sort
+            order = np.argsort(key, kind="stable")
+        several = self._seasons[0] != self._seasons[-1]
+        return order[np.argsort(self._seasons[order], kind="stable")] if several else order
 
     def _sample(self, low: float, high: float, share: float) -> Array:
         """Return a sorted share of the slopes between two cuts."""

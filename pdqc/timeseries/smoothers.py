@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -56,6 +57,14 @@ class Smoother(ABC):
     errors: Array
     levels: Array
     state: Array
+
+    def _record(
+        self, values: Array, predictions: Array, levels: Array, state: Array, offset: float
+    ) -> None:
+        """Keep a pass that ran about `offset`, so that a large mean costs the errors no digits."""
+        self.errors = (values - offset) - predictions
+        self.predictions, self.levels = predictions + offset, levels + offset
+        self.state = np.array([state[0] + offset, *state[1:]])
 
     def mean(self, steps: Array) -> Array:
         """Return the forecasts so many periods after the last value."""
@@ -132,14 +141,13 @@ class Exponential(Smoother):
     def __init__(self, values: Array, gains: Array, start: Start) -> None:
         self._gains, self._start = gains, start
         self._advance = shift_matrix(len(gains), 1.0)
-        states = self._states(values[start.first :])
-        self.predictions, self.levels = np.full((2, len(values)), np.nan)
-        self.predictions[start.first :] = states[:-1].sum(axis=1)
-        self.levels[start.first :] = states[1:, 0]
+        offset = start.state[0]
+        states = self._states(values[start.first :] - offset)
+        predictions, levels = np.full((2, len(values)), np.nan)
+        predictions[start.first :], levels[start.first :] = states[:-1].sum(axis=1), states[1:, 0]
         if start.first:
-            self.levels[start.first - 1] = start.state[0]
-        self.errors = values - self.predictions
-        self.state = states[-1]
+            levels[start.first - 1] = 0
+        self._record(values, predictions, levels, states[-1], offset)
 
     def _states(self, values: Array) -> Array:
         """Run the recursion as one banded triangular solve, which unlike a filter allows gaps."""
@@ -149,13 +157,10 @@ class Exponential(Smoother):
             for column in range(size):
                 band[column, size - column : 2 * size - column] = -step[:, column]
         matrix = bands[np.append(present, False).astype(np.intp)].reshape(-1, 2 * size).T
-        level = self._start.state[0]
         inputs = np.empty((len(values) + 1, size))
         inputs[0], inputs[0, 0] = self._start.state, 0
-        np.outer(np.where(present, values - level, 0), self._gains, out=inputs[1:])
-        states = lapack.dtbtrs(matrix, inputs.reshape(-1, 1), "L", diag="U")[0].reshape(-1, size)
-        states[:, 0] += level
-        return states
+        np.outer(np.where(present, values, 0), self._gains, out=inputs[1:])
+        return lapack.dtbtrs(matrix, inputs.reshape(-1, 1), "L", diag="U")[0].reshape(-1, size)
 
     def _discount(self) -> Array:
         return self._advance - self._gains[:, None]
@@ -192,23 +197,25 @@ class Winters(Smoother):
         assert start.seasonal is not None
         alpha, beta, gamma = self._constants = constants.tolist()
         self._multiplicative = multiplicative
-        level, slope = start.state.tolist()
+        offset = 0.0 if multiplicative else start.state[0]
+        level, slope = (start.state - [offset, 0]).tolist()
         terms, period = start.seasonal.tolist(), len(start.seasonal)
         predictions, levels = [np.nan] * start.first, [np.nan] * (start.first - 1) + [level]
-        for step, value in enumerate(values[start.first :].tolist()):
+        for step, value in enumerate((values[start.first :] - offset).tolist()):
             term = terms[step % period]
             level += slope
             predictions.append(level * term if multiplicative else level + term)
-            if value == value:
-                change = alpha * ((value / term if multiplicative else value - term) - level)
+            if not math.isnan(value):
+                change = alpha * (
+                    (value / (term or math.nan) if multiplicative else value - term) - level
+                )
                 level += change
                 slope += beta * change
-                seen = value / (level or np.nan) if multiplicative else value - level
-                terms[step % period] = term + gamma * (seen - term) or 1e-300
+                seen = value / (level or math.nan) if multiplicative else value - level
+                terms[step % period] = (1 - gamma) * term + gamma * seen
             levels.append(level)
-        self.predictions, self.levels = np.array(predictions), np.array(levels)
-        self.errors = values - self.predictions
-        self.state = np.array([level, slope])
+        state = np.array([level, slope])
+        self._record(values, np.array(predictions), np.array(levels), state, offset)
         self.seasonal = np.roll(terms, start.first - len(values))
 
     def _terms(self, steps: Array) -> Array:

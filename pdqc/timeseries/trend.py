@@ -172,7 +172,7 @@ class Trend(SeriesModel):
         if start is None or not self._start:
             return start
         state = [self._start.get(*default) for default in zip(TERMS, start.state, strict=False)]
-        terms = self._start.get("seasonal", start.seasonal)
+        terms: Any = self._start.get("seasonal", start.seasonal)
         if recipe.period and len(terms) != recipe.period:
             raise ValueError(f"start['seasonal'] needs {recipe.period} terms, not {len(terms)}.")
         if recipe.multiplicative and min(terms) <= 0:

@@ -192,7 +192,7 @@ class CurveTrendResults(TrendResults):
         readings.require(10 if autocorrelation else method.size + 1, purpose)
         super().__init__(model, table, readings, recipe, comparison)
         times, values = self._elapsed[present], readings.values[present]
-        self._distinct = 1 + np.count_nonzero(np.diff(times))
+        self._distinct = 1 + int(np.count_nonzero(np.diff(times)))
         require_rows(self._distinct, method.size, readings.column, purpose, "time")
         self._curve, self._corrected = Polynomial(times, values, method.size - 1), autocorrelation
         if autocorrelation:

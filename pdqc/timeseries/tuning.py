@@ -152,11 +152,12 @@ def _minimise(loss: Callable[[Array], float], size: int) -> Array:
     from scipy import optimize
 
     grid = sorted(map(np.array, itertools.product(_SCAN, repeat=size)), key=loss)
+    precise = {"ftol": 1e-11, "gtol": 1e-6}
     found = [
-        optimize.minimize(loss, point, method="SLSQP", bounds=[_BOUNDS] * size, tol=1e-10)
+        optimize.minimize(loss, point, method="L-BFGS-B", bounds=[_BOUNDS] * size, options=precise)
         for point in grid[: min(size, 2)]
     ]
-    return np.clip(min(found, key=lambda result: result.fun).x, *_BOUNDS)
+    return min(found, key=lambda result: result.fun).x
 
 
 def warm_up_length(nobs: int, period: int) -> int:
@@ -171,7 +172,7 @@ def compare(
 
     No forecast uses a later value: lines and parabolas are refitted at every step, and smoothers
     start from the warm-up alone. Constants are tuned on the very errors that are compared, so each
-    is charged for as in Akaike's criterion. `times` belong to the values that are present.
+    is charged for as in Schwarz's criterion. `times` belong to the values that are present.
     """
     periods = np.flatnonzero(~np.isnan(values))
     warm_up = warm_up_length(len(periods), period)
@@ -186,7 +187,8 @@ def compare(
             errors = _honest_errors(Recipe(name, {}, period, multiplicative), values, first)
         else:
             continue
-        loss, penalty = _log_mean_square(errors / scale), 2 * len(method.constants) / len(errors)
+        loss = _log_mean_square(errors / scale)
+        penalty = len(method.constants) * np.log(len(errors)) / len(errors)
         scores[name] = scale * np.exp(loss / 2), scale * np.exp((loss + penalty) / 2)
     return scores
 
