@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import re
-from collections.abc import Hashable, Iterator
+from collections.abc import Collection, Hashable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from typing import Any, Literal
@@ -20,6 +21,8 @@ from pdqc.core.text import join, quote
 from pdqc.core.types import Array
 
 Coding = Literal["treatment", "sum", "sum_always", "orthogonal"]
+#: The most columns and cells of a model matrix: 8 GB.
+MAX_COLUMNS, MAX_CELLS = 5_000, 1_000_000_000
 _KEEP_ROWS = patsy.NAAction(NA_types=[])
 _BARE_POWER = re.compile(r"(_qc\d+_)\s*\*\*\s*(\d+)")
 
@@ -27,9 +30,9 @@ _BARE_POWER = re.compile(r"(_qc\d+_)\s*\*\*\s*(\d+)")
 class _Factor(patsy.EvalFactor):
     """A factor that is named as the user wrote it, whatever code computes it."""
 
-    def __init__(self, code: str, written: str) -> None:
+    def __init__(self, code: str, written: str, spelled: str) -> None:
         super().__init__(code)
-        self._written = written
+        self._written, self.spelled = written, spelled
 
     def name(self) -> str:
         return self._written
@@ -114,6 +117,7 @@ class Design:
         self.rows = _complete(values, len(table), keep)
         require_rows(len(self.rows), 1, list(self._text.columns.values()), "a model", "row")
         self._values = {key: _subset(value, self.rows) for key, value in values.items()}
+        self._refuse_explosive_size()
         responses, info = self._infos
         labels = table.index[self.rows]
         self.y = self._evaluate(responses, self._values, labels)
@@ -163,6 +167,14 @@ class Design:
             x[rows] = self._evaluate(self._infos[1], complete, table.index[rows])
         return x
 
+    def formula_of(self, terms: Collection[str]) -> str:
+        """Return the formula that has the same left side and only these terms."""
+        kept = [term for term in self._infos[1].terms if term.name() in terms]
+        right = [":".join(factor.spelled for factor in t.factors) for t in kept if t.factors]
+        constant = ["0"] if len(right) == len(kept) else [] if right else ["1"]
+        left = self._text.spell(self._text.code.rpartition("~")[0]).strip()
+        return f"{left} ~ {' + '.join([*constant, *right])}".strip()
+
     def factor_values(self, name: str, *, typical: bool = False) -> Array:
         """Return a factor's level codes, or its columns of numbers, over the rows used.
 
@@ -211,7 +223,7 @@ class Design:
         def rename(factor: Any, right: bool) -> _Factor:
             bare = right and isinstance(self._values.get(factor.code), pd.Categorical)
             code = f"C({factor.code})" if bare else factor.code
-            return _Factor(code, self._text.restore(factor.code))
+            return _Factor(code, self._text.restore(factor.code), self._text.spell(factor.code))
 
         with self._explained():
             parsed = patsy.ModelDesc.from_formula(self._text.code)
@@ -226,6 +238,11 @@ class Design:
     def _evaluate(self, info: Any, values: dict[str, Any], labels: pd.Index) -> Array:
         if not info.factor_infos:
             return np.ones((len(labels), len(info.column_names)))
+        if len(labels) * len(info.column_names) > MAX_CELLS:
+            raise DataError(
+                f"The formula {self.formula!r} makes {len(info.column_names):,} columns of "
+                f"{len(labels):,} rows, but the limit is {MAX_CELLS:,} cells. Use fewer terms."
+            )
         with self._explained():
             built = patsy.build_design_matrices([info], _as_series(values), NA_action=_KEEP_ROWS)
         matrix = np.asarray(built[0])
@@ -251,6 +268,27 @@ class Design:
                 "not Python identifiers in backticks."
             ) from None
 
+    def _refuse_explosive_size(self) -> None:
+        """Count the columns from the formula's syntax, before patsy spends hours listing them."""
+        widths = {
+            key: len(value.categories) - 1
+            for key, value in self._values.items()
+            if isinstance(value, pd.Categorical)
+        }
+        with self._explained():
+            tree = patsy.parse_formula.parse_formula(self._text.code)
+        if max(_most_columns(side, widths) for side in tree.args) <= MAX_COLUMNS:
+            return
+        widest = max(widths, key=widths.__getitem__, default=None)
+        remedy = "Use fewer terms or interactions."
+        if widest is not None and widths[widest] > 50:
+            name = quote(self._text.columns[widest])
+            remedy += f" Column {name} is a category with {widths[widest] + 1:,} levels."
+        raise DataError(
+            f"The formula {self.formula!r} makes too many columns; the limit is {MAX_COLUMNS:,}. "
+            f"{remedy}"
+        )
+
     def _refuse_bare_power(self) -> None:
         """In a formula x**2 means x crossed with itself, which is silently just x."""
         outside_calls, previous = self._text.code, ""
@@ -260,6 +298,27 @@ class Design:
         if found := _BARE_POWER.search(outside_calls):
             power = f"{self._text.restore(found[1])}**{found[2]}"
             raise DataError(f"In a formula, {power} is not a power. Write I({power}).")
+
+
+def _most_columns(node: Any, widths: dict[str, int]) -> int:
+    """Return about how many columns a parsed formula makes, given each category's contrasts."""
+    total = 0
+    while node.type in ("+", "-") and len(node.args) == 2:  # a long sum would overflow the stack
+        total += _most_columns(node.args[1], widths) if node.type == "+" else 0
+        node = node.args[0]
+    if node.type == "PYTHON_EXPR":
+        category = re.match(r"(?:C\(\s*)?(_qc\d+_)\s*(?:[,)]|$)", node.token.extra)
+        return total + max(widths.get(category[1], 1) if category else 1, 1)
+    sizes = [_most_columns(argument, widths) for argument in node.args]
+    if len(sizes) < 2:
+        return total + sum(sizes)
+    left, right = sizes
+    if node.type == "**":
+        terms, power = _most_columns(node.args[0], {}), getattr(node.args[1].token, "extra", "")
+        highest = min(int(power) if str(power).isdigit() else 1, terms, 30)
+        orders = range(1, highest + 1)
+        return total + sum(math.comb(terms, k) * left**k // terms**k for k in orders)
+    return total + {"*": left + right, "/": left + right, ":": 0}.get(node.type, 0) + left * right
 
 
 def _placeholders(code: str) -> list[str]:

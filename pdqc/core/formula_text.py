@@ -52,6 +52,7 @@ class FormulaText:
     def __init__(self, text: str, table: Table, reserved: tuple[str, ...] = ()) -> None:
         self.columns: dict[str, Hashable] = {}
         self._written: dict[str, str] = {}
+        self._spelled: dict[str, str] = {}
         self._borrowed: dict[str, Any] = {}
         self._modules: dict[str, str] = {}
         self.code = _TOKEN.sub(lambda match: self._replace(match, table, reserved), text)
@@ -59,6 +60,10 @@ class FormulaText:
     def restore(self, text: str) -> str:
         """Put the user's own names back in place of the placeholders."""
         return PLACEHOLDER.sub(lambda match: self._written.get(match[0], match[0]), text)
+
+    def spell(self, text: str) -> str:
+        """Like `restore`, but with the backticks that make the text a formula again."""
+        return PLACEHOLDER.sub(lambda match: self._spelled.get(match[0], match[0]), text)
 
     def namespace(self) -> dict[str, Any]:
         """Return the functions and constants that the code may use."""
@@ -69,7 +74,9 @@ class FormulaText:
         if match["quoted"]:
             return self._placeholder(ast.literal_eval(match["quoted"]), match[0], table)
         if match["ticked"] is not None:
-            return self._placeholder(match["ticked"], match["ticked"], table)
+            key = self._placeholder(match["ticked"], match["ticked"], table)
+            self._spelled[key] = match[0]
+            return key
         name, use = match["name"], match["use"] or ""
         if name is None or name in reserved or use.endswith("="):
             return match[0]
@@ -91,6 +98,7 @@ class FormulaText:
         key = next(known, f"_qc{len(self.columns)}_")
         self.columns[key] = name
         self._written.setdefault(key, written)
+        self._spelled.setdefault(key, written)
         return key
 
     def _borrow(self, name: str, called: bool, option: bool) -> bool:

@@ -56,17 +56,19 @@ class LeastSquares:
         the sequential sums of squares.
     compressed : ndarray
         ``compress([x, y], weights)``: a few rows on which any smaller model can be fitted.
+    rotated : ndarray
+        The same, rotated so that the kept columns form `triangle` and the aliased lie within it.
     """
 
     def __init__(self, x: Array, y: Array, weights: Array | None = None) -> None:
         self.x, self.y, self.weights = x, y, weights
         self.nobs, columns = x.shape
         self.compressed = compress([x, y.reshape(len(y), -1)], weights)
-        self._rotated, self.kept = triangulate(self.compressed, columns)
+        self.rotated, self.kept = triangulate(self.compressed, columns)
         self.rank = rank = int(self.kept.sum())
         self.df_resid = self.nobs - rank
-        self.triangle = self._rotated[:rank, :columns][:, self.kept]
-        effects, rest = self._rotated[:rank, columns:], self._rotated[rank:, columns:]
+        self.triangle = self.rotated[:rank, :columns][:, self.kept]
+        effects, rest = self.rotated[:rank, columns:], self.rotated[rank:, columns:]
         coef = np.zeros((columns, effects.shape[1]))
         coef[self.kept] = self._solve(effects)
         if self._needs_refinement():
@@ -130,7 +132,7 @@ class LeastSquares:
         """Columns by aliased columns, such that ``x[:, ~kept]`` is ``x @ aliases``."""
         aliased = np.flatnonzero(~self.kept)
         shares = np.zeros((len(self.kept), len(aliased)))
-        shares[self.kept] = self._solve(self._rotated[: self.rank, aliased])
+        shares[self.kept] = self._solve(self.rotated[: self.rank, aliased])
         sizes = linalg.norm(self.compressed[:, : len(self.kept)], axis=0)
         spreads = linalg.norm(self.compressed[1:, aliased], axis=0)
         floor = _NEGLIGIBLE * spreads + _SPREAD_NOISE * sizes[aliased]

@@ -22,8 +22,8 @@ from pdqc.regression import diagnostics, plots
 from pdqc.regression.anova import lack_of_fit_table
 from pdqc.regression.inference import (
     CoefficientResults,
+    Combinations,
     Interval,
-    interval_frame,
     ratio,
     t_critical,
 )
@@ -67,7 +67,7 @@ class FittedResults(CoefficientResults):
     ) -> None:
         self._data, self._solution = data, solution
         self.nobs, self.df_resid = solution.nobs, solution.df_resid
-        self.ssr = 0.0 if self._is_exact else solution.ssr
+        self.ssr = self._residual_sum()
         self.scale = self.ssr / (self.df_resid or np.nan)
         self.sigma = float(np.sqrt(self.scale))
         cov = self.scale * solution.cov_unscaled
@@ -191,10 +191,15 @@ class FittedResults(CoefficientResults):
         if interval is None:
             return pd.Series(predicted, index=index, name="predicted", copy=True)
         variance = np.where(np.isnan(predicted), np.nan, self._solution.variance(rows))
+        means = Combinations(rows, predicted, np.sqrt(self.scale * variance))
+        frame = self._inference.frame(means, alpha, index, "predicted")
         if interval == "prediction":
-            variance = variance + self._new_variance(table)
-        se = np.sqrt(self.scale * variance)
-        return interval_frame("predicted", predicted, se, t_critical(self._df, alpha), index)
+            scatter = np.sqrt(self.scale * self._new_variance(table))
+            margin = t_critical(self.df_resid, alpha) * scatter
+            frame["se"] = np.hypot(means.se, scatter)
+            frame["lower"] = predicted - np.hypot(predicted - frame["lower"], margin)
+            frame["upper"] = predicted + np.hypot(frame["upper"] - predicted, margin)
+        return frame
 
     def plot(self, ax: Axes | None = None) -> Any:
         """Draw the fitted curve for one numeric input, or else observed against fitted values."""
@@ -221,9 +226,9 @@ class FittedResults(CoefficientResults):
     def _evaluate(self, table: Table | None) -> tuple[Array, Array]:
         """Return the predictions for new rows or the fit's own, and their model matrix."""
 
-    @property
-    def _is_exact(self) -> bool:
-        return self._solution.exact
+    def _residual_sum(self) -> float:
+        """Return the residual sum of squares, as zero if it is mere rounding error."""
+        return 0.0 if self._solution.exact else self._solution.ssr
 
     @cached_property
     def _resid(self) -> Array:
@@ -286,7 +291,7 @@ class FittedResults(CoefficientResults):
             facts["Durbin-Watson"] = self.durbin_watson
         return facts
 
-    def _lack_of_fit_tables(self) -> dict[str, pd.DataFrame]:
+    def _further_tables(self) -> dict[str, pd.DataFrame]:
         return {"Lack of fit": self._lack_of_fit} if self._lack_of_fit["F"].notna().any() else {}
 
     def _residual_notes(self) -> list[str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
@@ -31,13 +32,34 @@ def ratio(numerator: Any, denominator: Any) -> Any:
     return numerator / np.where(denominator == 0, np.nan, denominator)
 
 
-def interval_frame(
-    name: str, estimate: Array, se: Array, critical: float, index: pd.Index
-) -> pd.DataFrame:
-    """Return estimates with their standard errors and symmetric limits."""
-    margin = critical * se
-    columns = {name: estimate, "se": se, "lower": estimate - margin, "upper": estimate + margin}
-    return pd.DataFrame(columns, index=index)
+@dataclass(frozen=True)
+class Combinations:
+    """Linear combinations of the coefficients, with their estimates and standard errors."""
+
+    rows: Array
+    estimate: Array
+    se: Array
+
+
+class StudentInference:
+    """Intervals and tests from Student's t, or from the normal if `df` is infinite."""
+
+    def __init__(self, df: float) -> None:
+        self.df = df
+
+    def limits(self, of: Combinations, alpha: float) -> tuple[Array, Array]:
+        """Return the lower and upper confidence limits."""
+        margin = t_critical(self.df, alpha) * of.se
+        return of.estimate - margin, of.estimate + margin
+
+    def statistics(self, of: Combinations) -> Array:
+        """Return the t statistics against zero."""
+        return ratio(of.estimate, of.se)
+
+    def frame(self, of: Combinations, alpha: float, index: pd.Index, name: str) -> pd.DataFrame:
+        """Return the estimates, in the column `name`, with their standard errors and limits."""
+        lower, upper = self.limits(of, alpha)
+        return pd.DataFrame({name: of.estimate, "se": of.se, "lower": lower, "upper": upper}, index)
 
 
 class CoefficientResults(Results):
@@ -53,7 +75,7 @@ class CoefficientResults(Results):
         self, model: Any, names: list[str], coef: Array, cov: Array, known: Array, df: float
     ) -> None:
         self.model = model
-        self._df = df
+        self._inference = StudentInference(df)
         self._cov = np.where(np.outer(known, known), cov, np.nan)
         self.params = pd.Series(np.where(known, coef, np.nan), index=names)
         self.bse = pd.Series(np.sqrt(np.diag(self._cov)), index=names)
@@ -66,7 +88,8 @@ class CoefficientResults(Results):
     @property
     def pvalues(self) -> pd.Series:
         """The two-sided p-value of each coefficient against zero."""
-        return 2 * t_tail(self._df, self.tvalues.abs())
+        statistics = self._inference.statistics(self._coefficients())
+        return pd.Series(2 * t_tail(self._inference.df, np.abs(statistics)), self.params.index)
 
     def cov_params(self) -> pd.DataFrame:
         """Return the covariance matrix of the coefficients."""
@@ -74,15 +97,18 @@ class CoefficientResults(Results):
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the coefficients' confidence limits, in columns 0 and 1."""
-        margin = t_critical(self._df, alpha) * self.bse
-        return pd.DataFrame({0: self.params - margin, 1: self.params + margin})
+        limits = self._inference.limits(self._coefficients(), alpha)
+        return pd.DataFrame(dict(enumerate(limits)), index=self.params.index)
+
+    def _coefficients(self) -> Combinations:
+        return Combinations(np.eye(len(self.params)), self.params.to_numpy(), self.bse.to_numpy())
 
     def _coefficient_table(self) -> pd.DataFrame:
         limits = self.conf_int()
         columns = {
             "estimate": self.params,
             "se": self.bse,
-            "z" if np.isinf(self._df) else "t": self.tvalues,
+            "z" if np.isinf(self._inference.df) else "t": self.tvalues,
             "pvalue": self.pvalues,
             "lower": limits[0],
             "upper": limits[1],

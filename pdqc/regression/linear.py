@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from typing import Literal
 
 from pdqc.core.errors import DataError
 from pdqc.core.model import FormulaModel
+from pdqc.core.options import check_choice
 from pdqc.core.table import Table, require_rows, require_variation
 from pdqc.core.text import count
 from pdqc.core.types import Columns, Data, Missing
+from pdqc.process import ARMA, Autocorrelation
+from pdqc.regression.gls import GlsResults, check_order
 from pdqc.regression.results import RegressionResults
 from pdqc.regression.sample import Sample
 
@@ -29,6 +33,14 @@ class Regression(FormulaModel):
         and ``C(x)`` makes one of numbers. Formulas are code: never pass an untrusted one.
     weights : hashable, optional
         A column of weights, inversely proportional to the rows' variances.
+    process : ARMA or Autocorrelation, optional
+        The errors' known serial correlation, for generalised least squares. Their variance is
+        still estimated.
+    order : tuple of int or "auto", optional
+        ``(p, 0, q)``: estimate ARMA errors of this order together with the coefficients.
+    inference : {"integrated", "wald"}
+        With `order`, whether intervals and p-values allow for the uncertainty in the ARMA
+        coefficients, or take their estimates as known, which is too narrow on short series.
     time : hashable, optional
         The column that orders and labels the rows.
     by : hashable or list, optional
@@ -52,23 +64,41 @@ class Regression(FormulaModel):
         formula: str,
         *,
         weights: Hashable | None = None,
+        process: ARMA | Autocorrelation | None = None,
+        order: tuple[int, int, int] | Literal["auto"] | None = None,
+        inference: Literal["integrated", "wald"] = "integrated",
         time: Hashable | None = None,
         by: Columns = None,
         missing: Missing = "drop",
     ) -> None:
         super().__init__(data, by=by, missing=missing)
+        if process is not None and order is not None:
+            raise ValueError("Pass process= for known errors or order= to estimate them, not both.")
+        if not isinstance(process, ARMA | Autocorrelation | None):
+            raise ValueError(f"process must be a pdqc.ARMA or Autocorrelation, not {process!r}.")
         self.formula, self.weights, self.time = formula, weights, time
+        self.process, self.order = process, check_order(order)
+        self.inference = check_choice("inference", inference, ("integrated", "wald"))
 
-    def fit(self) -> RegressionResults:
-        """Fit the model and return its results."""
-        return self._fit_each(self._fit)
+    def fit(self, method: Literal["ml", "reml"] = "ml") -> RegressionResults:
+        """Fit the model and return its results.
 
-    def _fit(self, table: Table) -> RegressionResults:
+        Parameters
+        ----------
+        method : {"ml", "reml"}
+            With `order`, whether the ARMA coefficients maximise the exact or restricted likelihood.
+        """
+        check_choice("method", method, ("ml", "reml"))
+        return self._fit_each(lambda table: self._fit(table, method))
+
+    def _fit(self, table: Table, method: str) -> RegressionResults:
         sample = Sample(self.formula, table, weights=self.weights, time=self.time)
         check_sample(sample)
         results = RegressionResults(self, sample, warn_aliased=False)
         check_results(results)
-        return results
+        if self.process is None and self.order is None:
+            return results
+        return GlsResults(self, results, method)
 
 
 def check_sample(sample: Sample) -> None:

@@ -6,7 +6,7 @@ import itertools
 import string
 from collections.abc import Hashable, Mapping, Sequence
 from functools import reduce
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,12 +17,12 @@ from pdqc.core.options import check_choice, check_number, check_probability, gen
 from pdqc.core.text import format_label, join, quote, suggest
 from pdqc.core.types import Array, Seed
 from pdqc.regression import multiplicity
-from pdqc.regression.inference import interval_frame, ratio, t_critical
+from pdqc.regression.inference import Combinations, StudentInference, t_tail
 from pdqc.regression.terms import Terms
 
 Method = Literal["lsd", "tukey", "dunnett", "scheffe", "bonferroni", "sidak", "mvt"]
 Alternative = Literal["two-sided", "greater", "less"]
-Contrasts = Mapping[Any, Mapping[Any, float] | Sequence[float]] | pd.DataFrame
+Contrasts: TypeAlias = Mapping[Any, Mapping[Any, float] | Sequence[float]] | pd.DataFrame
 METHODS = ("lsd", "tukey", "dunnett", "scheffe", "bonferroni", "sidak", "mvt")
 MOST_PAIRED_MEANS = 200
 
@@ -30,8 +30,10 @@ MOST_PAIRED_MEANS = 200
 class Means:
     """The least-squares means of one or several crossed categories."""
 
-    def __init__(self, terms: Terms, fit: LeastSquares, scale: float, names: Any) -> None:
-        self._fit, self._scale = fit, scale
+    def __init__(
+        self, terms: Terms, fit: LeastSquares, scale: float, inference: StudentInference, names: Any
+    ) -> None:
+        self._fit, self._scale, self._inference = fit, scale, inference
         factors = _resolve(terms, names)
         cells = sorted(terms.possible_cells(factors))
         self._rows = np.hstack([_average(terms, t, factors, cells) for t in terms.design.terms])
@@ -44,8 +46,8 @@ class Means:
 
     def table(self, alpha: float) -> pd.DataFrame:
         """Return the means with separate t intervals."""
-        estimate, se = self._estimate(self._rows, self.index)
-        return interval_frame("estimate", estimate, se, t_critical(self._df, alpha), self.index)
+        means = self._estimate(self._rows, self.index)
+        return self._inference.frame(means, alpha, self.index, "estimate")
 
     def compare(
         self,
@@ -59,22 +61,27 @@ class Means:
         """Return simultaneous intervals and adjusted p-values; see `RegressionResults.compare`."""
         check_probability("alpha", alpha)
         check_choice("alternative", alternative, ("two-sided", "greater", "less"))
+        if alternative != "two-sided" and alpha >= 0.5:
+            raise ValueError(f"alpha must be below 0.5 for one-sided intervals, not {alpha!r}.")
         method = _choose_method(method, control, contrasts, alternative)
         names, weights = self._own(contrasts) if contrasts is not None else self._pairs(control)
         index = pd.Index(names, name="contrast", tupleize_cols=False)
-        estimate, se = self._estimate(weights @ self._rows, index)
+        differences = self._estimate(weights @ self._rows, index)
         sides = 2 if alternative == "two-sided" else 1
-        statistic = ratio(estimate, se) * (-1 if alternative == "less" else 1)
-        critical, pvalues, tested = np.nan, np.full(len(index), np.nan), np.isfinite(statistic)
+        statistic = self._inference.statistics(differences) * (-1 if alternative == "less" else 1)
+        tested, pvalues = np.isfinite(statistic), np.full(len(index), np.nan)
+        critical, each_alpha = None, alpha
         if tested.any():
             tail = self._tail(method, weights[tested], sides, rng)
             critical = multiplicity.critical_value(tail, alpha)
+            each_alpha = 2 * t_tail(self._df, critical)
             pvalues[tested] = tail(np.abs(statistic[tested]) if sides == 2 else statistic[tested])
-        frame = interval_frame("estimate", estimate, se, critical, index).assign(pvalue=pvalues)
+        frame = self._inference.frame(differences, each_alpha, index, "estimate")
+        frame["pvalue"] = pvalues
         if sides == 1:
             side, limit = ("upper", np.inf) if alternative == "greater" else ("lower", -np.inf)
             frame[side] = np.where(tested, limit, np.nan)
-        frame.attrs = {"method": method, "critical": critical if tested.any() else None}
+        frame.attrs = {"method": method, "critical": critical}
         if control is None and contrasts is None and sides == 2:
             frame.attrs["letters"] = self._letters(pvalues <= alpha)
         return frame
@@ -91,7 +98,7 @@ class Means:
     def _df(self) -> int:
         return self._fit.df_resid
 
-    def _estimate(self, rows: Array, labels: pd.Index) -> tuple[Array, Array]:
+    def _estimate(self, rows: Array, labels: pd.Index) -> Combinations:
         known = self._fit.estimable(rows)
         if not known.all():
             warn(
@@ -101,7 +108,7 @@ class Means:
                 DataWarning,
             )
         se = np.sqrt(self._scale * self._fit.variance(rows))
-        return np.where(known, rows @ self._fit.coef, np.nan), np.where(known, se, np.nan)
+        return Combinations(rows, *np.where(known, [rows @ self._fit.coef, se], np.nan))
 
     def _pairs(self, control: Hashable | None) -> tuple[list[Any], Array]:
         size = len(self.index)

@@ -77,8 +77,8 @@ def critical_value(tail: Tail, alpha: float) -> float:
     def excess(value: float) -> float:
         return float(tail(np.array([value]))[0]) - alpha
 
-    far = 4.0 if excess(0) > 0 else -4.0
-    while excess(far) * far > 0:
+    far = 4.0
+    while excess(far) > 0:
         far *= 2
     return float(brentq(excess, 0, far, xtol=1e-13))
 
@@ -127,8 +127,8 @@ def _studentize(normal_tail: Tail, df: float, sides: int) -> Tail:
 
     grid = np.arange(0 if sides == 2 else -_LARGEST, _LARGEST + 0.01, 0.05)
     log_tail = make_interp_spline(grid, np.log(normal_tail(grid)), k=5)
-    ends = 2 * special.gammaincinv(df / 2, 1e-30), 2 * special.gammainccinv(df / 2, 1e-16)
-    log_variance = np.linspace(*np.log(np.array(ends) / df), 1500)
+    least, most = special.gammaincinv(df / 2, 1e-30), special.gammainccinv(df / 2, 1e-16)
+    log_variance = np.linspace(np.log(2 * least / df), np.log(2 * most / df), 1500)
     weights = special.softmax(df / 2 * (log_variance - np.exp(log_variance)))
 
     def tail(value: Array) -> Array:

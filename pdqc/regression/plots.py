@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _CROWD = 2000
+_CROWDED: plotting.Style = plotting.POINTS | {"markersize": 1.5, "alpha": 0.4, "rasterized": True}
 
 
 def shorten(formula: str) -> str:
@@ -38,8 +39,7 @@ def sweep(inputs: pd.DataFrame) -> pd.DataFrame:
 def draw_points(ax: Axes, x: Any, y: Any, outliers: Array | None = None) -> None:
     """Draw every point, small where there is a crowd, and any outliers as signals."""
     x, y = np.asarray(x), np.asarray(y)
-    crowd = {"markersize": 1.5, "alpha": 0.4, "rasterized": True} if len(x) > _CROWD else {}
-    ax.plot(x, y, **(plotting.POINTS | crowd))
+    ax.plot(x, y, **(_CROWDED if len(x) > _CROWD else plotting.POINTS))
     if outliers is not None and outliers.any():
         ax.plot(x[outliers], y[outliers], **plotting.SIGNAL, label="Outlier")
 
@@ -115,7 +115,7 @@ def plot_intervals(ax: Axes | None, table: pd.DataFrame) -> Axes:
     ax = plotting.axes(ax, width=min(12, 4 + 0.6 * len(table)))
     places = np.arange(len(table))
     ax.vlines(places, table["lower"], table["upper"], color=plotting.BLUE)
-    ax.plot(places, table["estimate"].to_numpy(), **(plotting.POINTS | {"markersize": 6}))
+    ax.plot(places, table["estimate"].to_numpy(), "o", color=plotting.BLUE)
     for place, top, letters in zip(places, table["upper"], table["letters"], strict=True):
         if letters:
             ax.annotate(letters, (place, top), (0, 4), textcoords="offset points", ha="center")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -21,7 +21,7 @@ from pdqc.regression import diagnostics, plots
 from pdqc.regression.aliasing import Aliasing
 from pdqc.regression.anova import anova_table
 from pdqc.regression.fitted import FittedResults, Observations
-from pdqc.regression.hypotheses import term_sums
+from pdqc.regression.hypotheses import TermSum, term_sums
 from pdqc.regression.means import Alternative, Contrasts, Means, Method
 from pdqc.regression.sample import Sample
 from pdqc.regression.terms import Terms
@@ -48,9 +48,6 @@ class RegressionResults(FittedResults):
     empty_cells : dict
         For each interaction that has them, the combinations of levels without rows.
     """
-
-    #: The map of rows that makes correlated errors independent.
-    _whiten: Callable[[Array], Array] | None = None
 
     def __init__(self, model: Any, sample: Sample, *, warn_aliased: bool = True) -> None:
         self._sample, design = sample, sample.design
@@ -119,7 +116,7 @@ class RegressionResults(FittedResults):
             A row for each term and for ``"Residual"``, with the columns ``df, sum_sq, mean_sq, F,
             pvalue``. A term that is wholly aliased has 0 degrees of freedom.
         """
-        sums = term_sums(self._sample.design, self._solution, type, whiten=self._whiten)
+        sums = self._term_sums(self._solution, type)
         factors = self._sample.design.factors
         sources = [(term, one.df, one.sum_sq) for term, one in sums.items() if factors[term]]
         return anova_table(sources, ("Residual", self.df_resid, self.ssr))
@@ -213,8 +210,11 @@ class RegressionResults(FittedResults):
         design = self._sample.design
         return LeastSquares(design.x, design.response(), self._sample.weights)
 
+    def _term_sums(self, fit: LeastSquares, type: int) -> dict[str, TermSum]:
+        return term_sums(self._sample.design, fit, type)
+
     def _means(self, factor: Columns) -> Means:
-        return Means(self._terms, self._solution, self.scale, factor)
+        return Means(self._terms, self._solution, self.scale, self._inference, factor)
 
     @property
     def _has_constant(self) -> bool:
@@ -250,7 +250,7 @@ class RegressionResults(FittedResults):
         tables = {
             "Coefficients, with 95% intervals": self._coefficient_table(),
             "Analysis of variance (type 3)": anova,
-            **self._lack_of_fit_tables(),
+            **self._further_tables(),
         }
         title = f"Regression: {self._sample.design.formula}"
         return Description(title, self._facts(), tables, self._conclusion(anova), self._notes())
