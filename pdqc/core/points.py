@@ -37,6 +37,8 @@ class Points:
         The points of each group; without ``by=`` there is one group.
     keys : Index or None
         The groups' keys.
+    codes : ndarray or None
+        The group of each row of the table, or -1.
     unplaced : int
         How many rows were left out for lack of a group, time or subgroup.
     """
@@ -46,6 +48,7 @@ class Points:
     labels: pd.Index
     groups: Blocks
     keys: pd.Index | None
+    codes: Array | None
     unplaced: int
 
     def __len__(self) -> int:
@@ -101,7 +104,7 @@ def read_points(
     else:
         groups = Blocks.from_codes(codes[firsts], len(keys))
     unplaced = 0 if isinstance(rows, slice) else len(table) - len(rows)
-    return Points(rows, starts, labels, groups, keys, unplaced)
+    return Points(rows, starts, labels, groups, keys, codes, unplaced)
 
 
 def _ordered_rows(table: Table, time: Hashable | None, codes: Array | None) -> tuple[Any, pd.Index]:

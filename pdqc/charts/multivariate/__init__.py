@@ -1,0 +1,1 @@
+"""Charts of several variables whose observations are independent in time."""
