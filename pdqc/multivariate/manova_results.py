@@ -167,8 +167,10 @@ class ManovaResults(Results):
             ax.plot(column.to_numpy(), places + 0.25, label=plotting.plain(name), **style)
         ax.axvline(alpha, label=f"alpha = {alpha:g}", **plotting.LIMIT)
         ax.set_xscale("log")
+        ax.xaxis.set_major_formatter("{x:g}")
+        ax.xaxis.set_minor_formatter("")
         ax.set_yticks(places, [plotting.plain(term) for term in self._df])
-        ax.set(ylim=(len(places) - 0.4, -0.5), xlim=(None, 1.3))
+        ax.set(ylim=(len(places) - 0.4, -0.5), xlim=(min(ax.get_xlim()[0], alpha / 10), 1.3))
         floored = (np.append(joint, separate.to_numpy()) <= _SMALLEST_DRAWN).any()
         floor = f" (drawn no lower than {_SMALLEST_DRAWN:g})" if floored else ""
         plotting.label(ax, title=f"MANOVA by {CRITERIA[self.model.test]}", x=f"p-value{floor}")

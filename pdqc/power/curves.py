@@ -102,7 +102,7 @@ class PowerResults(Results):
             ax.axhline(self._goal, label=f"goal of {self._goal:g}", **plotting.LIMIT)
         if departure is None:
             ax.axvline(self.n, color=plotting.GREY, linewidth=0.8, label=f"n = {self.n:,}")
-            ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+            ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
         ax.set_ylim(0, 1.03)
         along = "Runs in each cell, n" if departure is None else f"Departure, at n = {self.n:,}"
         plotting.label(ax, title=f"Power to detect {self.term}", x=along, y="Chance of rejecting")

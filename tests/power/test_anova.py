@@ -18,11 +18,16 @@ def test_the_sample_sizes_of_eyrichs_example(departure, n):
     assert result.power >= 0.75 and "least n" in result.summary().conclusion
 
 
-def test_one_factor_agrees_with_statsmodels():
+def test_one_factor_agrees_with_the_series_and_statsmodels():
     from statsmodels.stats.power import FTestAnovaPower
 
-    expected = FTestAnovaPower().power(np.sqrt(0.6 / 4), nobs=40, alpha=0.01, k_groups=4)
-    assert power.anova(4, n=10, departure=0.6, alpha=0.01).power == pytest.approx(expected)
+    found = power.anova(4, n=10, departure=0.6, alpha=0.01).power
+    critical, terms = stats.beta.isf(0.01, 3 / 2, 36 / 2), np.arange(60)
+    series = stats.poisson.pmf(terms, 6 / 2) @ stats.beta.sf(critical, 3 / 2 + terms, 36 / 2)
+    assert found == pytest.approx(series, rel=1e-10)
+    # statsmodels calls scipy.special.ncfdtr, which has only four digits in SciPy 1.13.
+    theirs = FTestAnovaPower().power(np.sqrt(0.6 / 4), nobs=40, alpha=0.01, k_groups=4)
+    assert found == pytest.approx(theirs, abs=1e-4)
 
 
 def test_an_interaction_agrees_with_simulated_experiments():

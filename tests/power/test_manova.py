@@ -43,8 +43,19 @@ def test_the_exact_power_of_eyrichs_design():
     assert result.size == pytest.approx(0.05, abs=3 * result.size_se)
 
 
-@pytest.mark.parametrize(("recursion", "size"), [("smoothing", 0.257), ("stationary", 0.231)])
+@pytest.mark.parametrize(("recursion", "size"), [("smoothing", 0.255), ("stationary", 0.229)])
 def test_autocorrelation_ruins_the_size(recursion, size):
+    z = np.random.default_rng(1).normal(size=(30_000, 6, 4, 4))
+    for t in (1, 2, 3):
+        z[:, :, t] = (
+            0.3 * z[:, :, t - 1] + (0.7 if recursion == "smoothing" else 0.91**0.5) * z[:, :, t]
+        )
+    residuals = (z - z.mean(axis=2, keepdims=True)).reshape(-1, 24, 4)
+    gap = z[:, :3].mean(axis=(1, 2)) - z[:, 3:].mean(axis=(1, 2))
+    inverse = np.linalg.inv(residuals.transpose(0, 2, 1) @ residuals)
+    f = 6 * np.einsum("ri,rij,rj->r", gap, inverse, gap) * 15 / 4
+    assert np.mean(f > stats.f.isf(0.05, 4, 15)) == pytest.approx(size, abs=0.008)
+
     options = {"autocorrelation": 0.3, "recursion": recursion, "reps": 100_000}
     with pytest.warns(pdqc.AssumptionWarning, match="true size is 2.*analysis='gls'"):
         result = power.manova(levels=(2, 3), n=4, corr=CORR, effects=EFFECTS, **options)
@@ -243,7 +254,9 @@ def test_the_tally_matches_sorting_and_states_its_error():
 
 
 def test_memory_does_not_grow_with_the_replicates():
-    few, many = (peak_memory(lambda r=r: plan(autocorrelation=0.3, reps=r)) for r in (10**4, 10**5))
+    few, many = (
+        peak_memory(lambda r=r: plan(autocorrelation=0.3, reps=r)) for r in (5_000, 50_000)
+    )
     assert many < 1.05 * few
 
 
@@ -252,7 +265,7 @@ def test_seeds_curves_plots_and_pickles():
     assert result.power == plan(autocorrelation=0.3, reps=2000).power
     assert result.power != plan(autocorrelation=0.3, reps=2000, rng=1).power
     curve = result.curve(departure=[0, 0.125, 2])
-    assert_allclose(curve["power"][:2], [result.size, result.power])
+    assert_allclose(curve["power"].iloc[:2], [result.size, result.power])
     assert curve["adjusted_power"].iloc[0] == pytest.approx(0.05)
     assert [line.get_label() for line in result.plot().lines[:3]] == [
         "power",
