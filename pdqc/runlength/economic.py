@@ -20,9 +20,9 @@ from pdqc.core.types import Array
 from pdqc.process.matrices import check_covariance
 from pdqc.process.structures import Process
 from pdqc.runlength.economic_results import EconomicDesign
-from pdqc.runlength.inputs import MAX_ARL, numbers, only_one
-from pdqc.runlength.kernels.ewma import chi2_sf
+from pdqc.runlength.inputs import MAX_ARL, numbers, only_one, read_shifts
 from pdqc.runlength.kernels.precision import efficient_noncentrality, plain_noncentrality
+from pdqc.runlength.kernels.quadratic_form import chi2_sf
 
 Statistic = Literal["gls", "mean"]
 
@@ -98,7 +98,7 @@ def _check_items(name: str, value: Any) -> float:
 
 
 def _read_shift(shift: ArrayLike, variables: int | None) -> Array:
-    shifts = numbers("shift", shift)
+    shifts = read_shifts(shift)
     if shifts.ndim > 1 or not shifts.size:
         raise ValueError("shift must be one number, or one for each variable.")
     if shifts.ndim and variables not in (None, len(shifts)):

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
 from pdqc.core.options import check_choice, check_number, check_positive
+from pdqc.core.rules import Rule, Rules, resolve_rules
 from pdqc.core.text import join
 from pdqc.core.types import Array
 
@@ -35,6 +37,11 @@ def numbers(name: str, values: Any) -> Array:
     return array
 
 
+def read_shifts(shift: Any) -> Array:
+    """Return one shift or many as a float array."""
+    return np.asarray(numbers("shift", shift).clip(-_VAST, _VAST))
+
+
 def fractions(name: str, values: Any, margin: float = 0) -> Array:
     """Return numbers between 0 and 1, and at least `margin` from both."""
     array = numbers(name, values)
@@ -54,7 +61,7 @@ def each_shift(function: Callable[..., Any], shift: Any, other: Array | None = N
     """Call `function` once for each distinct shift, with the `other` values that go with it."""
     if other is None and type(shift) in (int, float) and abs(shift) < _VAST:
         return function(float(shift))
-    shifts = numbers("shift", shift).clip(-_VAST, _VAST)
+    shifts = read_shifts(shift)
     if other is not None:
         shifts, other = np.broadcast_arrays(shifts, other)
     result = np.empty(shifts.shape)
@@ -91,13 +98,22 @@ def check_width(k: Any) -> Width:
         return 3.0 if k is None else check_positive("k", k)
     if np.shape(k) != (2,):
         raise ValueError(f"k must be a number or a (lower, upper) pair, not {k!r}.")
-    return check_positive("k", k[0]), check_positive("k", k[1])
+    lower, upper = (check_positive("k", side) for side in k)
+    return lower if lower == upper else (lower, upper)
 
 
 def sides(k: Width, stretch: float = 1.0) -> tuple[float, float]:
     """Return the lower and the upper width, both multiplied by `stretch`."""
     lower, upper = k if isinstance(k, tuple) else (k, k)
     return lower * stretch, upper * stretch
+
+
+_named_rules = functools.lru_cache(maxsize=64)(resolve_rules)
+
+
+def read_rules(rules: Rules) -> tuple[Rule, ...]:
+    """Return the rules; parsing a name afresh would take as long as solving its chain."""
+    return _named_rules(rules) if isinstance(rules, str) else resolve_rules(rules)
 
 
 def check_smoothing(smoothing: Any) -> float:

@@ -16,8 +16,9 @@ from pdqc.runlength.inputs import (
     check_smoothing,
     only_one,
 )
-from pdqc.runlength.kernels import baselines, ewma
+from pdqc.runlength.kernels import baselines, ewma, mewma
 from pdqc.runlength.kernels.chains import Chain, Distribution, geometric
+from pdqc.runlength.kernels.quadratic_form import chi2_sf
 from pdqc.runlength.scheme import AdjustableScheme
 
 #: The most variables for which baselines with an estimated covariance are drawn.
@@ -87,7 +88,7 @@ class T2Scheme(_QuadraticScheme):
 
     def _distribution(self, shift: float) -> Distribution:
         noncentrality = self._distance(shift) ** 2
-        return geometric(float(ewma.chi2_sf(self.limit, self.variables, noncentrality)))
+        return geometric(float(chi2_sf(self.limit, self.variables, noncentrality)))
 
     def _baseline_quantiles(self, q: Array, center_se: float, df: float, bias: float) -> Array:
         if df < self.variables:
@@ -155,7 +156,7 @@ class MewmaScheme(_QuadraticScheme):
     def _chain(self, shift: float, limit: float) -> Chain:
         widths = ewma.widening(self.smoothing, self.limits == "varying")
         distance = self._distance(shift)
-        return ewma.mewma_chain(distance, self.variables, self.smoothing, limit, widths)
+        return mewma.mewma_chain(distance, self.variables, self.smoothing, limit, widths)
 
     def _mean(self, shift: float) -> float:
         return self._chain(shift, self.limit).mean()

@@ -18,7 +18,7 @@ from pdqc.core.options import check_integer
 from pdqc.core.results import Results
 from pdqc.core.text import count, format_number
 from pdqc.core.types import Array
-from pdqc.runlength.inputs import Values, check_arl0, each_shift, fractions, numbers
+from pdqc.runlength.inputs import Values, check_arl0, each_shift, fractions, numbers, read_shifts
 from pdqc.runlength.kernels.chains import Distribution
 from pdqc.runlength.kernels.search import OutOfReach, find_width
 
@@ -110,7 +110,7 @@ class Scheme(Results):
 
     def to_frame(self, shift: ArrayLike | None = None) -> pd.DataFrame:
         """Return the run length's mean, deviation and quantiles, with a row for each shift."""
-        shifts = self._spread(_TABLE_SHIFTS) if shift is None else numbers("shift", shift).ravel()
+        shifts = self._spread(_TABLE_SHIFTS) if shift is None else read_shifts(shift).ravel()
         levels = np.array(list(QUANTILES.values()))
         runs = map(self._distribution, shifts.tolist())
         return pd.DataFrame(
@@ -120,7 +120,7 @@ class Scheme(Results):
         )
 
     def _curve_shifts(self, shift: ArrayLike | None) -> Array:
-        return self._spread(_PLOT_SHIFTS) if shift is None else np.unique(numbers("shift", shift))
+        return self._spread(_PLOT_SHIFTS) if shift is None else np.unique(read_shifts(shift))
 
     def plot(self, ax: Axes | None = None, *, shift: ArrayLike | None = None) -> Axes:
         """Draw the average run length against the shift, and the range that holds 80% of runs.

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from pdqc.core.options import check_positive
-from pdqc.core.rules import Rule, Rules, resolve_rules
+from pdqc.core.rules import Rule, Rules
 from pdqc.core.types import Array
 from pdqc.runlength.inputs import (
     Limits,
@@ -21,6 +21,7 @@ from pdqc.runlength.inputs import (
     check_smoothing,
     check_width,
     only_one,
+    read_rules,
     sides,
 )
 from pdqc.runlength.kernels import baselines, cusum, ewma, runs
@@ -80,7 +81,7 @@ def _scaled(k: Width, factor: float) -> Width:
 def rule_facts(rules: tuple[Rule, ...]) -> str:
     """Return a set of rules by its name, or else by theirs."""
     for name in ("western_electric", "nelson"):
-        if set(rules) == set(resolve_rules(name)):
+        if set(rules) == set(read_rules(name)):
             return name
     return " + ".join(rule.name for rule in rules)
 
@@ -121,7 +122,7 @@ class ShewhartScheme(_NormalScheme):
         zone_scale: float | None = None,
         arl0: float | None = None,
     ) -> None:
-        self.k, self.rules = check_width(k), resolve_rules(rules)
+        self.k, self.rules = check_width(k), read_rules(rules)
         self.zone_scale = 1.0 if zone_scale is None else check_positive("zone_scale", zone_scale)
         if arl0 is not None:
             only_one(k=k, arl0=arl0)

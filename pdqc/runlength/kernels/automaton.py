@@ -161,7 +161,6 @@ def _inside(cuts: Sequence[float]) -> list[float]:
     return ((edges[:-1] + edges[1:]) / 2).tolist()
 
 
-@functools.lru_cache(maxsize=32)
 def zone_table(rules: tuple[Rule, ...], cuts: tuple[float, ...]) -> Array:
     """Return the table of rules that ask only which zone a point is in; a column is a zone."""
     points = [_Point(zone, z, True) for zone, z in enumerate(_inside(cuts))]

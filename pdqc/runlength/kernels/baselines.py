@@ -11,8 +11,7 @@ from numpy.polynomial import chebyshev
 from scipy import special
 
 from pdqc.core.types import Array
-from pdqc.runlength.kernels.ewma import chi2_sf
-from pdqc.runlength.kernels.quadratic_form import log_tail
+from pdqc.runlength.kernels.quadratic_form import chi2_sf, log_tail
 
 # Estimates beyond this many standard errors, 1 in 10,000 a side, are treated as if at it.
 _REACH = 3.7

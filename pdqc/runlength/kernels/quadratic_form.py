@@ -1,8 +1,11 @@
-"""The upper tail of a weighted sum of noncentral chi-squares, for many sums at once."""
+"""Upper tails of a noncentral chi-square, and of weighted sums of them."""
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
+from scipy import special
 
 from pdqc.core.types import Array
 
@@ -10,6 +13,21 @@ _STEP = 0.2
 _PATH = np.arange(0, 4.5, _STEP)
 # How far the path leans to the right, where the integrand dies away doubly exponentially.
 _LEAN = 0.5
+
+
+def chi2_sf(limit: Any, variables: int, noncentrality: Any) -> Array:
+    """Return the upper tail of the noncentral chi-square distribution."""
+    from scipy import stats
+
+    limit, noncentrality = np.broadcast_arrays(limit, noncentrality)
+    tail = np.array(special.chdtrc(variables, limit))
+    # Far beyond the limit the answer is 1, and scipy's series would overflow on its way there.
+    certain = np.sqrt(noncentrality) > np.sqrt(limit) + 9
+    shifted = (noncentrality > 1e-30) & ~certain
+    tail[certain] = 1
+    if shifted.any():
+        tail[shifted] = stats.ncx2.sf(limit[shifted], variables, noncentrality[shifted])
+    return tail
 
 
 def log_tail(limit: float, weights: Array, offsets: Array) -> Array:
@@ -40,12 +58,10 @@ def log_tail(limit: float, weights: Array, offsets: Array) -> Array:
 
 def _saddle(rates: Array, squares: Array, bound: Array) -> tuple[Array, Array]:
     """Return where in (0, 1) the exponent is least, and the width of its dip there."""
-    from scipy.special import expit
-
     # Bisection on the log odds finds a saddle next to either end.
     odds, step = np.zeros(len(bound)), 16.0
     for _ in range(12):
-        t = expit(odds)
+        t = special.expit(odds)
         left = 1 - rates * t[:, None]
         slope = (rates / left * (0.5 + squares / left)).sum(axis=1) - bound - 1 / t
         odds, step = odds - step * np.sign(slope), step / 2

@@ -18,6 +18,7 @@ from pdqc.runlength.kernels.chains import Chain, Distribution, follow, legendre
 _DENSE = 400
 
 
+@functools.lru_cache(maxsize=32)
 def zone_cuts(rules: tuple[Rule, ...], margin: float = 0) -> tuple[float, ...]:
     """Return the lines between the zones that the rules use, moved outwards by `margin`."""
     lines = {rule.sigma + margin for rule in rules if rule.kind not in ("limits", *ORDER_KINDS)}
@@ -31,18 +32,24 @@ def normal_zones(edges: Array) -> tuple[Array, float]:
     return chances, below[0] + above[-1]
 
 
+@functools.lru_cache(maxsize=32)
+def _zone_links(rules: tuple[Rule, ...], cuts: tuple[float, ...]) -> tuple[Array, ...]:
+    """Return which zones signal in each state; then each other move's state, zone and target."""
+    table = zone_table(rules, cuts)
+    state, zone = np.nonzero(table != SIGNAL)
+    return (table == SIGNAL).astype(float), state, zone, table[state, zone]
+
+
 def runs_chain(
     rules: tuple[Rule, ...], cuts: tuple[float, ...], chances: Array, outside: float
 ) -> Chain | Distribution:
     """Return the run length, given the chance of a point in each zone and `outside` the limits."""
     if any(rule.kind in ORDER_KINDS for rule in rules):
         return _ordered(rules, cuts, chances, outside)
-    table = zone_table(rules, cuts)
-    count = len(table)
-    exits, start = outside + (table == SIGNAL) @ chances, np.zeros(count)
+    signals, state, zone, target = _zone_links(rules, cuts)
+    count, chance = len(signals), chances[zone]
+    exits, start = outside + signals @ chances, np.zeros(count)
     start[0] = 1
-    state, zone = np.nonzero(table != SIGNAL)
-    target, chance = table[state, zone], chances[zone]
     if count > _DENSE:
         return follow(
             [], start, lambda mass: np.bincount(target, mass[state] * chance, count), exits
