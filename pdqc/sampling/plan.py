@@ -172,7 +172,7 @@ class Plan(Results):
             panel.plot(frame.index, frame[name], color=plotting.BLUE)
             panel.xaxis.set_major_formatter(PercentFormatter(1))
             panel.locator_params(axis="x", nbins=5)
-            panel.set_ylim(bottom=0)
+            panel.set_ylim(0, 1.08 * frame[name].max() or 1)
             plotting.label(panel, title=titles[name], x="Lot defective")
             if name == "aoq":
                 panel.yaxis.set_major_formatter(PercentFormatter(1))

@@ -159,7 +159,7 @@ def test_fractional_defectives_keep_the_guarantee_and_are_noted():
 def test_attribute_decisions():
     plan = AttributePlan([5, 10], [0, 2])
     found = [0, 1, 3, [1, 1], [2, 1], [True] + [False] * 4, pd.Series([1] + [0] * 13 + [1])]
-    actions = "accept continue reject accept reject continue accept".split()
+    actions = ["accept", "continue", "reject", "accept", "reject", "continue", "accept"]
     assert [plan.decide(one).action for one in found] == actions
     assert [bool(plan.decide(one)) for one in (0, 1, 3)] == [True, False, False]
     for bad, message in [
