@@ -37,8 +37,6 @@ class InterventionResults(Results):
 
     Attributes
     ----------
-    params : Series
-        The regression terms, any rates, the noise coefficients and ``sigma2``.
     llf, aic, bic : float
         The exact log-likelihood at the estimates, whatever the method, and its criteria.
     ssr : float
@@ -57,7 +55,6 @@ class InterventionResults(Results):
         self.model, self.method, self.inference = model, fit.method, inference
         self._sample, self._schedule, self._fit = sample, sample.schedule, fit
         self._uncertainty = Uncertainty(sample, fit, inference)
-        self.params = pd.Series(fit.params, index=fit.names, copy=True)
         self.llf, self.aic, self.bic, self.ssr = fit.llf, fit.aic, fit.bic, fit.ssr
         self.nobs, self.df_resid = fit.nobs, fit.df_resid
         self.order, self.seasonal_order = fit.order, fit.seasonal_order
@@ -66,6 +63,11 @@ class InterventionResults(Results):
     @cached_property
     def _residuals(self) -> Residuals:
         return Residuals(self._sample, self._fit, self._uncertainty.rates)
+
+    @property
+    def params(self) -> pd.Series:
+        """The regression terms, any rates, the noise coefficients and ``sigma2``."""
+        return pd.Series(self._fit.params, index=self._fit.names, copy=True)
 
     @property
     def bse(self) -> pd.Series:
@@ -330,7 +332,8 @@ class InterventionResults(Results):
         if self.inference != "integrated" and fit.noise.size and fit.nobs < 200:
             notes.append(narrative.SHORT_SERIES)
         title = f"Intervention in {name} at {join(self._schedule.event_names(), 4)}"
-        return Description(title, self._facts(), tables, self._conclusion(table), notes)
+        conclusion = self._conclusion(np.c_[fit.params, lower, upper, pvalues])
+        return Description(title, self._facts(), tables, conclusion, notes)
 
     def _facts(self) -> dict[str, Any]:
         fit = self._fit
@@ -346,10 +349,10 @@ class InterventionResults(Results):
         averaged = " and orders" * (self.inference == "integrated" and len(fit.candidates) > 1)
         return facts | {"Inference": narrative.INFERENCES[self.inference] + averaged}
 
-    def _conclusion(self, table: pd.DataFrame) -> str:
+    def _conclusion(self, rows: Array) -> str:
+        """Say what each effect is, from rows of estimate, lower limit, upper limit and p-value."""
         name, events = format_label(self._sample.name), self._schedule.event_names()
-        rows = table[["estimate", "lower", "upper", "pvalue"]].to_numpy()
-        values = dict(zip(table.index, rows.tolist(), strict=True))
+        values = dict(zip(self._fit.names, rows.tolist(), strict=True))
         sentences = []
         for effect in sorted(self._sample.effects, key=lambda effect: effect.event):
             rate = values[f"{effect.name}.rate"][0] if effect.has_rate else np.nan

@@ -63,19 +63,27 @@ def _peaks_near_edge(likelihood: Likelihood, method: str, angles: Array, axis: i
 
 def _local_minima(likelihood: Likelihood, method: str) -> search.Minima:
     size, noise = likelihood.size, likelihood.noise
+
+    def descend(starts: Array) -> search.Minima:
+        return search.descend(lambda at, _: likelihood.loss(at, method), starts, rivals=True)
+
     length = max(_EXCERPT, 10 * (noise.ar_lags + noise.ma_lags + noise.lost))
-    long = likelihood.nobs > 3 * length * len(noise.suffixes)
-    excerpt = likelihood.excerpt(length) if long else None
-    if excerpt:
-        starts = _distinct(_local_minima(excerpt, method))
-    else:
-        plenty = likelihood.cost < (2_000 if size == 1 else 20_000)
-        count = {1: (11, 21), 2: (81, 225)}.get(size, (200, 600))[plenty]
-        points, neighbours = search.scan_design(size, count)
-        values = likelihood.loss(points, method)
-        most, margin = (3, 3.0) if size == 1 else (12 if plenty and size <= 8 else 5, np.inf)
-        starts = points[search.valleys(values, neighbours, most, margin)]
-    return search.descend(lambda at, _: likelihood.loss(at, method), starts, rivals=True)
+    if likelihood.nobs > 3 * length * len(noise.suffixes) and (part := likelihood.excerpt(length)):
+        return descend(_distinct(_local_minima(part, method)))
+    cheap = likelihood.cost < (2_000 if size == 1 else 20_000)
+    count = {1: (9, 21), 2: (81, 225)}.get(size, (200, 600))[cheap]
+    points, neighbours = search.scan_design(size, count)
+    values = likelihood.loss(points, method)
+    if size == 1:
+        return descend(search.vertices(points, values, search.valleys(values, neighbours, 3, 3.0)))
+    thorough = cheap and size <= 8
+    minima = descend(points[search.valleys(values, neighbours, 20 if thorough else 5, np.inf)])
+    if size == 2 or not thorough:
+        return minima
+    # A scan is too thin in more dimensions, where the peaks that it misses lie on an edge.
+    starts = np.tile(_best(minima)[0].clip(0.1 - search.EDGE, search.EDGE - 0.1), (2, size, 1))
+    starts[:, range(size), range(size)] = [[0.1 - search.EDGE], [search.EDGE - 0.1]]
+    return minima.joined(descend(starts.reshape(-1, size)))
 
 
 def _distinct(minima: search.Minima) -> Array:

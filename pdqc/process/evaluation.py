@@ -77,7 +77,9 @@ class Evaluation:
 
     def log_likelihood(self, beta: Array, sigma2: float) -> float:
         """Return the first candidate's Gaussian log-likelihood at these estimates."""
-        apart = np.linalg.solve(self.root[0], beta - self.beta[0])
+        apart = beta - self.beta[0]
+        if apart.any():
+            apart = np.linalg.solve(self.root[0], apart)
         squares = (self.ssr[0] + apart @ apart) / sigma2
         return -float(self._basis.nobs * np.log(2 * np.pi * sigma2) + self.logdet[0] + squares) / 2
 

@@ -30,6 +30,10 @@ class Minima(NamedTuple):
     values: Array
     converged: Array
 
+    def joined(self, other: Minima) -> Minima:
+        """Return these minima followed by the others."""
+        return Minima(*map(np.concatenate, zip(self, other, strict=True)))
+
 
 @functools.cache
 def scan_design(size: int, count: int) -> tuple[Array, Array]:
@@ -58,6 +62,17 @@ def valleys(values: Array, neighbours: Array, most: int, margin: float) -> Array
     return found[np.argsort(values[found], kind="stable")[:most]]
 
 
+def vertices(points: Array, values: Array, found: Array) -> Array:
+    """Move points of an even scan along one angle to the foot of the parabola through three."""
+    starts = points[found]
+    for row, middle in enumerate(found.tolist()):
+        if 0 < middle < len(values) - 1:
+            left, right = values[middle - 1] - values[middle], values[middle + 1] - values[middle]
+            if 0 < left + right < np.inf:
+                starts[row] += (points[1] - points[0]) * (left - right) / (left + right) / 2
+    return starts
+
+
 def descend(loss: Loss, starts: Array, rivals: bool = False, tolerance: float = 1e-7) -> Minima:
     """Run Newton's method with a trust region from every start.
 
@@ -81,10 +96,13 @@ def descend(loss: Loss, starts: Array, rivals: bool = False, tolerance: float = 
         slopes[moved] = (found[better] - found[better, :1]) @ weights
         move, gain = _newton_move(slopes[active], radius[active], points[active])
         trials[active] = points[active] + move
-        settled = gain < tolerance
-        # So short a last step needs no check.
-        polished = active[settled & (np.abs(move).max(axis=1) < 10 * _STEP)]
-        points[polished], converged[active[settled]] = trials[polished], True
+        # Newton's method squares the error, so a last step this short needs no check.
+        short = np.abs(move).max(axis=1) < np.minimum(10 * _STEP, radius[active] / 2)
+        settled = gain < np.where(short, max(tolerance, 2e-4), tolerance)
+        if settled.any():
+            polished = active[settled & short]
+            points[polished], converged[active[settled]] = trials[polished], True
+            values[polished] -= gain[settled & short]
         if rivals and step > 3:
             settled |= values[active] - 200 * gain > values.min() + 2
         active = active[~settled]

@@ -86,7 +86,12 @@ def _is_rich(window: Array, start: int) -> bool:
 
 
 def _optimum(likelihood: VectorLikelihood, method: str) -> tuple[Array, bool]:
-    minima = descend(likelihood, _starts(likelihood, method), method)
+    starts = _starts(likelihood, method)
+    minima = descend(likelihood, starts[:1], method)
+    n, start = len(likelihood.values), likelihood.start
+    short = (min(start, n - start) if likelihood.changing else n) < 100
+    if len(starts) > 1 and (short or likelihood.root_sizes(minima.points).max() > 0.8):
+        minima = minima.joined(descend(likelihood, starts[1:], method))
     close = minima.points[minima.values <= minima.values.min() + 0.5]
     if likelihood.root_sizes(close).max(initial=0) > 1 + 1e-6:
         close = close[np.unique(close.round(2), axis=0, return_index=True)[1]]

@@ -1,0 +1,70 @@
+"""How often the intervention models' tests reject a true null hypothesis, at a nominal 5%.
+
+Usage: python -m benchmarks.studies.intervention_tests {change,joint,vector_change} [REPLICATES]
+
+A bootstrap test's level hardly depends on how many series it draws, so these draw few.
+"""
+
+import sys
+import warnings
+
+import numpy as np
+import pandas as pd
+
+import pdqc
+
+COV = [[1, 0.5], [0.5, 1]]
+VECTOR_NOISES = {
+    "[[0.5, 0.2], [0.1, 0.3]]": [[0.5, 0.2], [0.1, 0.3]],
+    "[[-0.5, 0], [0, -0.5]]": [[-0.5, 0], [0, -0.5]],
+    "[[-0.354, 0.354], [0.354, 0.354]]": np.sqrt(2) / 4 * np.array([[-1, 1], [1, 1]]),
+}
+
+
+def row(name, n, pvalues):
+    rates = (np.array(pvalues) <= 0.05).mean(axis=0)
+    print(f"| {name} | {n} | {' | '.join(f'{rate:.3f}' for rate in rates)} |", flush=True)
+
+
+def change(replicates=1200, n=40):
+    print("| noise | n | bootstrap | chi-square |\n|---|--:|--:|--:|")
+    noises = [("ma", value) for value in (-0.8, -0.5, 0, 0.5, 0.8)] + [("ar", 0.5)]
+    for seed, (kind, value) in enumerate(noises):
+        rng, order = np.random.default_rng(seed), (int(kind == "ar"), 0, int(kind == "ma"))
+        pvalues = []
+        for y in pdqc.ARMA(**{kind: [value]}).simulate(n, size=replicates, rng=rng):
+            result = pd.Series(y).qc.intervention(at=n // 2, order=order)
+            tests = result.change_test(replicates=39, rng=rng), result.change_test("chi2")
+            pvalues.append([test.pvalue for test in tests])
+        row(f"{kind.upper()}(1) {value}", n, pvalues)
+
+
+def joint(replicates=800):
+    print("| ma.L1 | n | integrated | Wald |\n|---|--:|--:|--:|")
+    for seed, (name, matrix) in enumerate(VECTOR_NOISES.items()):
+        for n in (60, 200):
+            pvalues = []
+            for y in pdqc.VARMA(ma=[matrix], cov=COV).simulate(n, size=replicates, rng=[seed, n]):
+                result = pd.DataFrame(y).qc.multivariate_intervention(at=n // 2)
+                step, cov = result.step.to_numpy(), result.cov_params().to_numpy()[2:4, 2:4]
+                wald = np.exp(-step @ np.linalg.solve(cov, step) / 2)
+                pvalues.append([result.effect_test().pvalue, wald])
+            row(name, n, pvalues)
+
+
+def vector_change(replicates=200, n=60):
+    print("| ma.L1 | n | bootstrap | chi-square |\n|---|--:|--:|--:|")
+    name, matrix = next(iter(VECTOR_NOISES.items()))
+    rng, pvalues = np.random.default_rng(0), []
+    for y in pdqc.VARMA(ma=[matrix], cov=COV).simulate(n, size=replicates, rng=rng):
+        result = pd.DataFrame(y).qc.multivariate_intervention(at=n // 2)
+        test = result.change_test(replicates=19, rng=rng)
+        half = test.statistic / 2  # the chi-square tail on 4 degrees of freedom
+        pvalues.append([test.pvalue, np.exp(-half) * (1 + half)])
+    row(name, n, pvalues)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", pdqc.ConvergenceWarning)
+    study = {"change": change, "joint": joint, "vector_change": vector_change}[sys.argv[1]]
+    study(*map(int, sys.argv[2:]))
