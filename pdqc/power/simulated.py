@@ -223,7 +223,8 @@ class ManovaPower(PowerResults):
     adjusted_power : float
         How often it rejects with the effects at the critical value that makes the size `alpha`.
     power_se, size_se, adjusted_power_se : float
-        Their Monte Carlo standard errors. The last includes the error of that critical value.
+        Their Monte Carlo standard errors. The last includes the error of that critical value,
+        and is a little too large.
     critical_value, adjusted_critical_value : float
         The two critical values, on the scale of the criterion's F.
     exact_power : float

@@ -127,6 +127,8 @@ def test_cells_run_in_turn_are_separate_series_with_their_gaps(process):
     throughout = process.covariance(36)[np.ix_(used, used)]
     result = data.qc.manova(FORMULA, process=process, series=False)
     assert_allclose(wilks(result), dense_wilks(data.dropna(), throughout))
+    alone = data.qc.regression("y2 ~ a * b", process=process).anova().loc[list(TERMS), "F"]
+    assert_allclose(result.anova().xs("y2", level="response")["F"], alone)
 
 
 def test_a_randomised_order_is_one_series():
