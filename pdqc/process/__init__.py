@@ -4,6 +4,7 @@ from pdqc.process.arima import fit_arima
 from pdqc.process.estimation import ArimaFit
 from pdqc.process.noise import check_orders
 from pdqc.process.posterior import Posterior
+from pdqc.process.prediction import predict_next
 from pdqc.process.structures import ARMA, VARMA, Autocorrelation
 from pdqc.process.whitening import whiten
 
@@ -15,5 +16,6 @@ __all__ = [
     "Posterior",
     "check_orders",
     "fit_arima",
+    "predict_next",
     "whiten",
 ]

@@ -242,19 +242,24 @@ class ArimaFit:
         return self.noise.filters(self.noise.coefficients(self.angles[None]))
 
     @property
+    def polynomials(self) -> tuple[Array, Array, Array]:
+        """The multiplied-out ar and ma coefficients from lag 1, and the differencing polynomial."""
+        return 0.0 - self.filters.ar[0, 0, 1:], self.filters.ma[0, 0, 1:], self.noise.difference
+
+    @property
     def process(self) -> ARMA | None:
         """The fitted noise; None if it is differenced, changes or has a unit root."""
         if self.noise.lost or self.noise.breaks:
             return None
         try:
-            ar, ma = 0.0 - self.filters.ar[0, 0, 1:], self.filters.ma[0, 0, 1:]
+            ar, ma, _ = self.polynomials
             return ARMA(ar, ma, float(np.sqrt(self.sigma2)))
         except DataError:
             return None
 
     def simulate_differenced(self, count: int, rng: np.random.Generator) -> Array:
         """Draw `count` series of the differenced noise, which must not change, without gaps."""
-        ar, ma = -self.filters.ar[0, 0, 1:, None, None], self.filters.ma[0, 0, 1:, None, None]
+        ar, ma = (part[:, None, None] for part in self.polynomials[:2])
         cov = np.array([[self.sigma2]])
         return simulate_varma(ar, ma, cov, self.likelihood.layout.n, count, rng)[..., 0]
 

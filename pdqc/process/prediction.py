@@ -35,10 +35,9 @@ def predict(
 
     `filters` holds one candidate, and `breaks` the first period of each new regime.
     """
-    observed = ~np.isnan(values.sum(axis=1))
     p, q, lost = filters.ar.shape[2] - 1, filters.ma.shape[2] - 1, len(difference) - 1
-    if not observed.all() or len(values) <= p + lost:
-        return _filter_blocks(values, observed, filters, difference, breaks)
+    if np.isnan(values).any() or len(values) <= p + lost:
+        return _filter_blocks(values, filters, difference, breaks)[0]
     layout = banded.Layout(len(values) - lost, p, q, [start - lost for start in breaks])
     factor, _ = banded.cholesky(layout.bands(filters))
     filtered = layout.autoregress(filters, banded.difference(values.T[:, None], difference))
@@ -46,6 +45,40 @@ def predict(
     mean, variance = np.full(values.shape, np.nan), np.full(len(values), np.nan)
     mean[lost:], variance[lost:] = values[lost:] - errors.T, factor[0, :, 0] ** 2
     return Prediction(mean, variance)
+
+
+def predict_next(
+    values: Array, ar: Array, ma: Array, difference: Array, state: Array | None = None
+) -> tuple[Array, Array, Array]:
+    """Carry on predicting a series of noise that arrives in pieces.
+
+    Parameters
+    ----------
+    values : ndarray
+        The next values, about a mean of zero, with NaN in the gaps. The first piece of a
+        differenced series must be long enough to fix its level.
+    ar, ma, difference : ndarray
+        As in ``ArimaFit.polynomials``.
+    state : ndarray, optional
+        What the previous piece returned; None at the start.
+
+    Returns
+    -------
+    mean, variance, state : ndarray
+        Each value's prediction, its variance for shocks of unit variance, and the new state, whose
+        length depends only on the orders.
+    """
+    polynomials = np.r_[1.0, np.negative(ar)], np.r_[1.0, ma]
+    filters = Filters(polynomials[0][None, None], polynomials[1][None, None], np.ones((1, 1)))
+    size, carried = len(ar) + len(ma) + len(difference) - 1, None
+    if state is not None:
+        rows = np.asarray(state, dtype=float).reshape(size + 1, size)
+        carried = rows[:1].T, rows[1:]
+    column = np.asarray(values, dtype=float)[:, None]
+    (mean, variance), (center, cov) = _filter_blocks(
+        column, filters, np.asarray(difference), (), carried
+    )
+    return mean[:, 0], variance, np.concatenate([center.ravel(), cov.ravel()])
 
 
 def starting_periods(observed: Array, difference: Array) -> Array:
@@ -76,11 +109,22 @@ def _free_levels(difference: Array, n: int) -> Array:
 
 
 def _filter_blocks(
-    values: Array, observed: Array, filters: Filters, difference: Array, breaks: Sequence[int]
-) -> Prediction:
-    pinned = starting_periods(observed, difference)
-    state_cov = _first_state(filters, difference)
-    state = np.zeros((len(state_cov), values.shape[1]))
+    values: Array,
+    filters: Filters,
+    difference: Array,
+    breaks: Sequence[int],
+    carried: tuple[Array, Array] | None = None,
+) -> tuple[Prediction, tuple[Array, Array]]:
+    """Return the predictions, and the state's mean and covariance after the last period."""
+    observed, pinned = ~np.isnan(values.sum(axis=1)), np.arange(0)
+    if carried is None:
+        pinned, state_cov = (
+            starting_periods(observed, difference),
+            _first_state(filters, difference),
+        )
+        state = np.zeros((len(state_cov), values.shape[1]))
+    else:
+        state, state_cov = carried
     mean, variance = np.empty(values.shape), np.empty(len(values))
     first = int(pinned.max(initial=0)) + 1
     for start, stop, on_state, fresh in _blocks(len(values), first, filters, difference, breaks):
@@ -103,7 +147,7 @@ def _filter_blocks(
         mean[start:stop] = np.where(unknown[:, None], np.nan, center[:size])
         variance[start:stop] = np.where(unknown, np.nan, spread)
         state, state_cov = center[size:], cov[size:, size:] - gains[size:] @ gains[size:].T
-    return Prediction(mean, variance)
+    return Prediction(mean, variance), (state, state_cov)
 
 
 def _blocks(

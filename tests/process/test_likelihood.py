@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pdqc
-from pdqc.process import fit_arima, whiten
+from pdqc.process import fit_arima, predict_next, whiten
 from pdqc.process.likelihood import Likelihood
 from pdqc.process.noise import NoiseModel
 from pdqc.process.prediction import predict
@@ -122,6 +122,20 @@ def test_fit_predictions_and_forecasts_agree_with_statsmodels(order, seasonal, m
         size = len(other.predicted_mean)
         assert_allclose(ours.mean[-size:], other.predicted_mean, atol=tolerance)
         assert_allclose(ours.variance[-size:], other.var_pred_mean, atol=tolerance)
+
+
+@pytest.mark.parametrize(
+    ("order", "seasonal"), [((0, 0, 0), None), ((2, 0, 1), None), ((1, 1, 1), (0, 1, 1, 4))]
+)
+def test_pieces_are_predicted_as_the_whole(order, seasonal):
+    y = pdqc.ARMA(ar=[0.6]).simulate(120, rng=2)
+    y[[2, 20, 21, 100]] = np.nan
+    fit = fit_arima(y, np.empty((120, 0)), order, seasonal)
+    state, means, variances = None, [], []
+    for piece in np.split(y, [12, 12, 13, 20, 21, 119]):
+        mean, variance, state = predict_next(piece, *fit.polynomials, state)
+        means, variances = [*means, *mean], [*variances, *variance * fit.sigma2]
+    assert_allclose([means, variances], fit.one_step(), atol=1e-9)
 
 
 def test_restricted_likelihood_is_at_its_dense_maximum():
