@@ -36,7 +36,7 @@ def smoothed(level_gain, slope_gain):
 
 
 def seasonal(shocks):
-    return (100 + T + 2 * smoothed(0.3, 0)(shocks)) * (1 + 0.2 * np.sin(T * np.pi / 2))
+    return (100 + T) * (1 + 0.02 * smoothed(0.3, 0)(shocks)) * (1 + 0.2 * np.sin(T * np.pi / 2))
 
 
 WINTERS = {"method": "winters", "period": 4, "seasonal": "multiplicative"}

@@ -200,28 +200,35 @@ class ArimaResults(Forecaster):
         return self.params / self.bse
 
     @cached_property
-    def _marginals(self) -> Any:
-        return Posterior(self._fit).marginals()
+    def _drift(self) -> Any:
+        """The drift's distribution, with the other coefficients integrated out."""
+        return Posterior(self._fit).marginals(np.eye(len(self.model._terms))[-1:])
+
+    @property
+    def _t_errors(self) -> pd.Series:
+        """The standard errors, with the shocks' variance on `df_resid` degrees of freedom."""
+        return self.bse * np.sqrt(self._fit.ssr / self.df_resid / self._fit.sigma2)
 
     @property
     def pvalues(self) -> pd.Series:
         """Two-sided p-values, on the same basis as `conf_int`; none for ``sigma2``."""
-        pvalues = 2 * special.ndtr(-self.tvalues.abs())
-        if self.model._terms:
-            pvalues[self.model._terms] = self._marginals.pvalues()
+        pvalues = 2 * special.stdtr(self.df_resid, -(self.params / self._t_errors).abs())
+        if self.model.drift:
+            pvalues["drift"] = self._drift.pvalues()[0]
         pvalues["sigma2"] = np.nan
         return pvalues
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the intervals of `params`, as columns 0 and 1.
 
-        Those of the mean and drift allow for the uncertainty of the other coefficients, which have
-        Wald intervals. That of ``sigma2`` is from chi-square.
+        They are t intervals, except that the drift's allows for the uncertainty of the other
+        coefficients, and that of ``sigma2`` is from chi-square.
         """
-        half = self._quantile(check_probability("alpha", alpha)) * self.bse
+        alpha = check_probability("alpha", alpha)
+        half = -special.stdtrit(self.df_resid, alpha / 2) * self._t_errors
         bounds = pd.DataFrame({0: self.params - half, 1: self.params + half})
-        if self.model._terms:
-            bounds.loc[self.model._terms] = self._marginals.interval(alpha)
+        if self.model.drift:
+            bounds.loc["drift"] = self._drift.interval(alpha)[0]
         df = max(self.nobs - len(self.params) + 1, 1)
         bounds.loc["sigma2"] = self._fit.ssr / special.chdtri(df, [alpha / 2, 1 - alpha / 2])
         return bounds
@@ -237,7 +244,7 @@ class ArimaResults(Forecaster):
         if self.model.drift:
             variance = variance + self._drift_variance(future)
         chosen = steps.astype(int) - 1
-        return Path(mean[chosen], variance[chosen], variance[chosen])
+        return Path(mean[chosen], variance[chosen], variance[chosen], np.inf)
 
     def _drift_variance(self, future: Array) -> Array:
         """Return what the error in the drift adds, which soon outgrows all the rest."""

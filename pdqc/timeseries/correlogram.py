@@ -16,7 +16,7 @@ from pdqc.core.options import check_integer, check_probability
 from pdqc.core.results import Results
 from pdqc.core.serial import autocorrelations, ljung_box
 from pdqc.core.table import Table
-from pdqc.core.text import count, pvalue_phrase, quote
+from pdqc.core.text import pvalue_phrase, quote
 from pdqc.core.types import Array, Columns, Data, Missing
 from pdqc.timeseries.readings import Readings, SeriesModel
 
@@ -199,7 +199,7 @@ class CorrelogramResults(Results):
             lag = int(self.acf.abs().idxmax())
             conclusion = (
                 f"Values of {readings.name} depend on earlier ones ({test}), most strongly "
-                f"{count(lag, 'period')} apart (correlation {self.acf[lag]:.2f}). Ordinary "
+                f"{readings.duration(lag)} apart (correlation {self.acf[lag]:.2f}). Ordinary "
                 "control limits and tests will mislead: use arima_chart or arima."
             )
         facts = readings.facts() | {"Standard errors": "Bartlett's", "Test": "Ljung-Box"}

@@ -16,7 +16,7 @@ from pdqc.core.model import Model
 from pdqc.core.options import check_choice, check_probability
 from pdqc.core.results import Results
 from pdqc.core.table import Table
-from pdqc.core.text import count, pvalue_phrase, quote
+from pdqc.core.text import pvalue_phrase, quote
 from pdqc.core.types import Array, Columns, Data, Missing
 from pdqc.process import fit_arima, whiten
 from pdqc.timeseries.correlation import bartlett_factor, read_pair
@@ -166,7 +166,7 @@ class CrossCorrelogramResults(Results):
         )
         notes = self._x.gap_notes()
         if self.pvalue <= self.model.alpha:
-            when = f"{count(abs(self.lag), 'period')} later" if self.lag else "at the same time"
+            when = f"{self._x.duration(abs(self.lag))} later" if self.lag else "at the same time"
             side = "high" if strongest > 0 else "low"
             use = f"Watch {leader} for early warning." if self.lag else "Look for a shared cause."
             conclusion = (

@@ -11,7 +11,7 @@ import pandas as pd
 from pdqc.core import plotting
 from pdqc.core.description import Description
 from pdqc.core.results import Results
-from pdqc.core.text import count, format_label, format_number
+from pdqc.core.text import format_label, format_number
 from pdqc.core.types import Array
 from pdqc.timeseries.forecasts import Forecaster
 
@@ -136,7 +136,7 @@ class Crossing(Results):
     def _when(self, steps: float, label: Any) -> str:
         if not steps:
             return "now"
-        periods = f"in {count(math.ceil(steps), 'period')}"
+        periods = f"in {self._trend._readings.duration(math.ceil(steps))}"
         dated = self._trend._readings.timeline.times is not None and label is not pd.NaT
         return f"{periods} ({format_label(label)})" if dated else periods
 
@@ -150,7 +150,8 @@ class Crossing(Results):
             return f"{subject} is already at or beyond {limit}{doubt}. Look into it now."
         if not self.reaches:
             target = "either limit" if len(self._limits) > 1 else limit
-            never = f"{subject} does not reach {target} within {count(self._horizon, 'period')}"
+            horizon = self._trend._readings.duration(self._horizon)
+            never = f"{subject} does not reach {target} within {horizon}"
             if not soonest:
                 return f"{never}. No action is needed while it keeps its course."
             which = limit if len(self._limits) > 1 else "it"

@@ -280,9 +280,12 @@ class TrendTestResults(HypothesisTest):
         bounded = math.isfinite(self._interval[0])
         if self.reject:
             direction = "rising" if self._score.score > 0 else "falling"
+            size = f"it changes by about {rate}{f' ({span})' if bounded else ''}"
+            if not self.slope:
+                size = "too many values are equal for Sen's slope to say how fast, but trend can"
             description.conclusion = (
-                f"{self._sample.readings.name} is {direction} ({pvalue_phrase(self.pvalue)}): it "
-                f"changes by about {rate}{f' ({span})' if bounded else ''}. Look for the cause."
+                f"{self._sample.readings.name} is {direction} ({pvalue_phrase(self.pvalue)}): "
+                f"{size}. Look for the cause."
             )
         elif bounded:
             description.conclusion += (

@@ -29,6 +29,8 @@ class Path(NamedTuple):
     mean: Array
     trend_variance: Array
     forecast_variance: Array
+    #: The degrees of freedom of `forecast_variance`.
+    df: Array | float
 
 
 class Forecaster(Results):
@@ -144,6 +146,7 @@ class Forecast(Results):
         self._source = source
         path = source._path(np.arange(1.0, steps + 1))
         self._mean, self._se = path.mean, np.sqrt(path.forecast_variance)
+        self._df = path.df
         try:
             self._labels = source._readings.timeline.future(steps)
         except (OverflowError, ValueError):
@@ -161,7 +164,7 @@ class Forecast(Results):
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the prediction interval of each new value, as columns 0 and 1."""
-        half = self._source._quantile(alpha) * self._se
+        half = -special.stdtrit(self._df, check_probability("alpha", alpha) / 2) * self._se
         return pd.DataFrame({0: self._mean - half, 1: self._mean + half}, index=self._labels)
 
     def to_frame(self, alpha: float = 0.05) -> pd.DataFrame:

@@ -42,6 +42,7 @@ class Polynomial:
         self.noise = 0.0 if self.solution.exact else float(self.solution.scale)
         self.df: float = self.solution.df_resid
         self.persistence: float | None = None
+        self._noise_df, self._shared = self.df, np.zeros(self.size)
         self._cov = self.noise * self.solution.cov_unscaled
 
     def allow_for_persistence(self, positions: Array) -> None:
@@ -50,7 +51,8 @@ class Polynomial:
             return
         design = self.solution.x
         noise = estimate_persistence(self.solution.resid, design, positions)
-        covariances = noise.covariances(design @ self.solution.cov_unscaled, positions)
+        contrasts = design @ self.solution.cov_unscaled
+        covariances = noise.covariances(contrasts, positions)
         covariances *= noise.variances[:, None, None]
         highest, self.df = noise.pool(covariances[:, -1, -1], extra=2 / noise.df_resid)
         # The level is less certain than the slope by a factor that soars as the coefficient nears
@@ -58,6 +60,8 @@ class Polynomial:
         typical = int(np.searchsorted(np.cumsum(noise.weights), 0.5))
         self._cov = covariances[typical] * highest / covariances[typical, -1, -1]
         self.noise, self.persistence = float(noise.variances[typical]), noise.coefficient
+        self._noise_df = noise.pool(noise.variances, extra=2 / noise.df_resid)[1]
+        self._shared = self.noise * self.persistence ** (positions[-1] - positions) @ contrasts
 
     def _design(self, times: Array) -> Array:
         return np.vander((times - self._middle) / self._half, self.size, increasing=True)
@@ -67,6 +71,19 @@ class Polynomial:
         rows = self._design(times)
         variance = np.einsum("ij,jk,ik->i", rows, self._cov, rows)
         return self._offset + rows @ self.solution.coef, variance
+
+    def new_values(self, times: Array, steps: Array) -> tuple[Array, Array]:
+        """Return the variance of new values about the curve, and its degrees of freedom.
+
+        `steps` counts their periods from the last value, whose noise they partly share.
+        """
+        if self.persistence is None:
+            return self.noise + self.at(times)[1], np.full(len(times), self.df)
+        curve = self.at(times)[1]
+        shared = self.persistence ** np.ceil(steps) * (self._design(times) @ self._shared)
+        total = self.noise + curve
+        df = total**2 / (self.noise**2 / self._noise_df + curve**2 / self.df)
+        return np.maximum(total - 2 * shared, total / 10), df
 
     def coefficients(self, origin: float) -> tuple[Array, Array]:
         """Return the coefficients in powers of ``t - origin``, and their covariance."""

@@ -15,7 +15,7 @@ from pdqc.core.errors import DataError, hold_warnings
 from pdqc.core.model import Model
 from pdqc.core.serial import autocorrelations
 from pdqc.core.table import Table, require_rows, require_variation
-from pdqc.core.text import format_label, quote
+from pdqc.core.text import count, format_label, quote
 from pdqc.core.timeline import Timeline
 from pdqc.core.types import Array, Columns, Data, Missing
 from pdqc.timeseries.seasons import unseen_seasons
@@ -114,6 +114,11 @@ class Readings:
     def facts(self) -> dict[str, Any]:
         """Return the counts for the head of a summary."""
         return {"Observations": self.nobs, "Rows left out": self.left_out}
+
+    def duration(self, periods: int) -> str:
+        """Return a number of periods in words, as months or the like where they are such."""
+        unit = self.timeline.spacing.unit if self.timeline.spacing else "unit"
+        return count(periods, "period" if unit == "unit" or unit[0].isdigit() else unit)
 
     def gap_notes(self) -> list[str]:
         """Return a caveat for sums over lags or frequencies, if gaps are common."""

@@ -90,6 +90,7 @@ class StandardChartResults(ChartResults):
 
     def _draw(self, ax: Axes, x: Array) -> None:
         super()._draw(ax, x)
+        self._crop(ax)
         if self.model.trend is None:
             return
         try:
@@ -97,8 +98,20 @@ class StandardChartResults(ChartResults):
         except DataError:
             ax.plot([], [], **plotting.FIT, label="no trend can be fitted")
 
+    def _crop(self, ax: Axes) -> None:
+        """Let the vast t limits of a period of two or three values run off the plot."""
+        trace, standard = self._trace, self.model.mean
+        widths = np.abs(np.concatenate([trace.lcl, trace.ucl]) - standard)
+        widths = widths[np.isfinite(widths)]
+        if len(widths):
+            reach = max(2 * np.median(widths), 1.3 * np.nanmax(np.abs(trace.statistic - standard)))
+            if widths.max() > 1.5 * reach:
+                ax.set_ylim(np.clip(ax.get_ylim(), standard - reach, standard + reach).tolist())
+
     def _describe(self) -> Description:
         description = super()._describe()
+        if self.nobs and self.in_control:
+            description.conclusion = "No period's mean clearly misses the standard so far."
         if self.model.trend is None:
             return description
         try:
@@ -152,7 +165,7 @@ class StandardChart(Chart[StandardChartResults]):
     85.879 19
     """
 
-    _title = "Chart against a standard"
+    _title = "Standard chart"
     _results = StandardChartResults
 
     def __init__(
@@ -173,7 +186,8 @@ class StandardChart(Chart[StandardChartResults]):
     ) -> None:
         super().__init__(data, **options)
         wide = isinstance(column, list)
-        self.column = self._table.resolve_all(column) if wide else self._table.resolve(column)
+        resolve: Callable[[Any], Any] = self._table.resolve_all if wide else self._table.resolve
+        self.column = resolve(column)
         self.mean = check_number("mean", mean)
         self.subgroup, self.size, self.spread = subgroup, size, spread
         if (size is None) != (spread is None) or (size is None) != (wide or subgroup is not None):
@@ -218,7 +232,7 @@ class StandardChart(Chart[StandardChartResults]):
         own = (_own_spread(sample) > 0) & (not self.pooled)
         spread = np.where(own, sample.std, runs.spread(params["sigma"]))
         df = np.where(own, sample.n - 1, runs.spread(params["df"]))
-        normal = {"auto": df >= _LARGE_DF, "t": False, "z": True}[self.distribution]
+        normal = df >= {"auto": _LARGE_DF, "t": np.inf, "z": 0}[self.distribution]
         return divide(spread, np.sqrt(sample.n)), np.where(normal, np.inf, df)
 
     def _trace(self, sample: Subgroups, params: Params, flow: Flow) -> Trace:
@@ -248,7 +262,8 @@ class StandardChart(Chart[StandardChartResults]):
         return {"Limits": limits, "Sigma": "pooled s" if self.pooled else "each period's s"}
 
     def _notes(self, results: ChartResults) -> list[str]:
-        notes = checks.within_correlation(results, "use correlated_mean_chart with mean=")
+        remedy = "use correlated_mean_chart with mean="
+        notes = checks.within_correlation(results, results._layout.sample, remedy)
         expected = results.nobs * self._width.tails.sum()
         if expected >= 0.25 and not results.in_control:
             notes.append(

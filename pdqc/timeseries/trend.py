@@ -14,14 +14,11 @@ from pdqc.core.table import Table
 from pdqc.core.text import join
 from pdqc.core.types import Columns, Data, Missing
 from pdqc.timeseries import tuning
+from pdqc.timeseries.curve_results import CurveTrendResults
 from pdqc.timeseries.readings import Readings, SeriesModel
+from pdqc.timeseries.smoothed_results import SmoothedTrendResults
 from pdqc.timeseries.smoothers import Start
-from pdqc.timeseries.trend_results import (
-    TERMS,
-    CurveTrendResults,
-    SmoothedTrendResults,
-    TrendResults,
-)
+from pdqc.timeseries.trend_results import TERMS, TrendResults
 from pdqc.timeseries.tuning import METHODS, Recipe
 
 _FEWEST_COMPARED = 6

@@ -46,6 +46,7 @@ METHODS = {
 _LONGEST_WINDOW = 50
 _SCAN = (0.02, 0.1, 0.3, 0.6, 0.9)
 _BOUNDS = (1e-4, 1.0)
+_RIVALS, _AMPLE = 30, 1000
 
 
 @dataclass(frozen=True)
@@ -158,6 +159,26 @@ def _minimise(loss: Callable[[Array], float], size: int) -> Array:
         for point in grid[: min(size, 2)]
     ]
     return min(found, key=lambda result: result.fun).x
+
+
+def rivals(recipe: Recipe, values: Array, df: int) -> list[tuple[float, Smoother]]:
+    """Return passes with other plausible values of Brown's chosen constant, by their likelihood.
+
+    On a short series the best constant is often far too small, and would make distant forecasts
+    look much surer than they are. There are none if it was given, or is pinned down by the data.
+    """
+    if recipe.method in ("holt", "winters") or recipe.tuned != ("smoothing",) or df > _AMPLE:
+        return []
+    roots = (np.arange(_RIVALS) + 0.5) / _RIVALS
+    passes = [replace(recipe, constants={"smoothing": root**2}).run(values) for root in roots]
+    scale = np.nanstd(values)
+    losses = np.array(
+        [_log_mean_square(one.errors[~np.isnan(one.errors)] / scale) for one in passes]
+    )
+    # The constants crowd near zero, so each stands for a stretch in proportion to its root.
+    weights = roots * np.exp(-df / 2 * (losses - losses.min()))
+    kept = np.flatnonzero(weights > 1e-3 * weights.max())
+    return [(weights[i] / weights[kept].sum(), passes[i]) for i in kept]
 
 
 def warm_up_length(nobs: int, period: int) -> int:

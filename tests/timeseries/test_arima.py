@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 import pdqc
@@ -39,13 +40,14 @@ def test_a_random_walk_with_drift_has_the_textbook_forecast():
     h, ahead = np.arange(1, 31), res.get_forecast(30)
     assert_allclose(ahead.predicted_mean, steps.sum() + h * steps.mean())
     assert_allclose(ahead.se_mean**2, steps.var() * (h + h**2 / 40))
+    test = stats.ttest_1samp(steps, 0)
+    assert res.pvalues["drift"] == pytest.approx(test.pvalue)
+    assert_allclose(res.conf_int().loc["drift"], test.confidence_interval())
     with pytest.raises(pdqc.DataError, match="not stationary"):
         _ = res.process
 
 
 def test_white_noise_has_the_textbook_intervals():
-    from scipy import stats
-
     y = simulated(20)
     res = y.qc.arima(order=(0, 0, 0))
     mean = stats.ttest_1samp(y, 0).confidence_interval()
@@ -57,6 +59,14 @@ def test_the_process_carries_the_estimates():
     res = simulated().qc.arima(order=(1, 0, 1))
     _, ar, ma, sigma2 = res.params
     assert_allclose([*res.process.ar, *res.process.ma, res.process.sigma**2], [ar, ma, sigma2])
+
+
+def test_the_process_sets_a_correlated_charts_limits():
+    y = simulated()
+    res = y.qc.arima(order=(1, 0, 0))
+    chart = y.qc.correlated_mean_chart(subgroup=5, process=res.process, mean=20)
+    variance = 1 / np.linalg.inv(res.process.covariance(5)).sum()
+    assert_allclose(chart.to_frame()["ucl"], 20 + 3 * np.sqrt(variance))
 
 
 def test_automatic_order_and_the_residual_check():

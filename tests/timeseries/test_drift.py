@@ -155,6 +155,11 @@ def test_a_trend_alone_is_not_called_autocorrelation():
     assert not pd.Series(0.1 * np.arange(60)).qc.trend_test().summary().notes
 
 
+def test_coarse_values_can_rise_with_a_slope_of_zero():
+    res = pd.Series([0] * 40 + [1] * 8).qc.trend_test()
+    assert res.reject and res.slope == 0 and "too many values are equal" in repr(res)
+
+
 def test_all_pairs_tied():
     res = pd.Series([1, 2, 1, 2]).qc.trend_test(method="cox_stuart")
     assert (res.statistic, res.pvalue) == (0, 1)

@@ -72,6 +72,12 @@ def test_the_trend_is_drawn_and_judged():
     assert means.qc.standard_chart(**SMALL, exclude=[5]).trend.nobs == 11
 
 
+def test_a_tiny_periods_limits_do_not_flatten_the_plot():
+    chart = scores().qc.standard_chart("x", subgroup="month", mean=90, alpha=0.05)
+    frame, (bottom, top) = chart.to_frame(), chart.plot().get_ylim()
+    assert frame["statistic"].between(bottom, top).all() and top < 100 < frame["ucl"].max()
+
+
 def test_groups_equal_a_loop():
     parts = {"a": scores(), "b": scores(seed=2), "short": scores(2)}
     long = pd.concat(parts, names=["line", None]).reset_index(level=0)

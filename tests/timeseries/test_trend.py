@@ -68,6 +68,22 @@ def test_reference(case):
     assert_allclose(final, list(expected["final"].values()), rtol=1e-11)
 
 
+@reference.cases("models", "holt_winters")
+def test_default_starts_beside_the_reference(case):
+    settings = case["settings"]
+    y = reference.data(case)[settings["response"]]
+    if settings["period"]:
+        res = y.qc.trend(
+            **FIXED["winters"] | {"period": 12}, method="winters", seasonal=settings["seasonal"]
+        )
+        slope = settings["start_trend"]
+        assert_allclose(res._recipe.start.state, [settings["start_level"] + 6 * slope, slope])
+        assert_allclose(res._recipe.start.seasonal, settings["start_seasonal"])
+    else:
+        res = y.qc.trend(method="holt" if settings["beta"] else "simple")
+    assert res.fittedvalues.first_valid_index() == settings["first_fitted_row"] - 1
+
+
 @pytest.mark.parametrize(("method", "size"), [("linear", 2), ("quadratic", 3)])
 def test_curves_equal_statsmodels_on_uneven_times(method, size):
     df = pd.DataFrame({"t": 3 + np.sort(np.random.default_rng(1).random(40)) * 9, "y": drifting()})
@@ -178,6 +194,14 @@ def test_no_nearby_or_random_constants_beat_the_chosen(method):
         assert y.qc.trend(**fixed, **constants).ssr >= best.ssr * (1 - 1e-8)
 
 
+def test_a_chosen_constant_has_wider_intervals_than_the_same_one_given():
+    chosen = drifting().qc.trend(method="double")
+    given = drifting().qc.trend(method="double", **chosen.constants)
+    assert_allclose(chosen.forecast(12), given.forecast(12))
+    widening = chosen.get_forecast(12).se_mean / given.get_forecast(12).se_mean
+    assert widening.iloc[0] > 1 and (np.diff(widening) > 0).all()
+
+
 def test_the_chosen_window_suits_the_series():
     noise = pd.Series(np.random.default_rng(3).normal(size=150))
     assert noise.qc.trend(method="moving_average").constants["window"] > 10
@@ -242,7 +266,7 @@ def test_crossing_on_a_whole_period_and_beyond_the_calendar():
     assert res.time == res.earliest == res.latest == pd.Timestamp("2024-02-19")
     years = pd.Series([1.0, 2, 3, 4], pd.date_range("2000", periods=4, freq="YS")).qc.trend()
     far = years.crossing(upper=900_004, horizon=10**6)
-    assert far.steps == pytest.approx(900_000) and "in 900,000 periods" in repr(far)
+    assert far.steps == pytest.approx(900_000) and "in 900,000 years" in repr(far)
 
 
 def test_a_seasonal_peak_crosses_before_the_line():
@@ -259,6 +283,14 @@ def test_the_corrected_slope_interval_covers_under_autocorrelation():
     assert (plain.pvalues["slope"] < 0.05).mean() > 0.2
     assert 0.01 < (corrected.pvalues["slope"] < 0.05).mean() < 0.1
     assert "autocorrelation=True" in plain[0].summary().notes[-1]
+
+
+def test_corrected_prediction_variance_equals_the_dense_formula():
+    y = pd.Series(pdqc.ARMA([0.6]).simulate(400, rng=1))
+    res, t = y.qc.trend(autocorrelation=True), np.arange(403.0)
+    cov = res._curve.noise * res._curve.persistence ** np.abs(t[:, None] - t)
+    errors = np.hstack([-np.vander(t[400:], 2) @ np.linalg.pinv(np.vander(t[:400], 2)), np.eye(3)])
+    assert_allclose(res.get_forecast(3).se_mean ** 2, np.diag(errors @ cov @ errors.T), rtol=2e-3)
 
 
 def test_notes_name_a_better_method():
