@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import math
+import itertools
 import re
 from collections.abc import Collection, Hashable, Iterator
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, Literal
 
 import numpy as np
@@ -14,7 +14,7 @@ import pandas as pd
 import patsy
 
 from pdqc.core.errors import ColumnError, DataError
-from pdqc.core.formula_text import PLACEHOLDER, FormulaText
+from pdqc.core.formula_text import PLACEHOLDER, FormulaText, most_columns
 from pdqc.core.numbers import looks_like_number, parse_numbers
 from pdqc.core.table import Table, require_rows
 from pdqc.core.text import join, quote
@@ -184,12 +184,7 @@ class Design:
         values = self._values
         if typical:
             values = {key: _at_mean(values[key]) for key in self._inputs}
-        with self._explained():
-            value = factor.eval(about.state, _as_series(values))
-            if about.type == "categorical":
-                codes = patsy.categorical.categorical_to_int(value, about.categories, _KEEP_ROWS)
-                return np.asarray(codes, dtype=np.intp)
-        return np.asarray(value, dtype=float).reshape(len(self.rows), -1)
+        return self._evaluate_factor(factor, about, _as_series(values), len(self.rows))
 
     def contrasts(self, term: str) -> list[dict[str, Array]]:
         """Return, for each block of a term's columns, the contrast matrix of each category in it.
@@ -236,18 +231,21 @@ class Design:
             return patsy.design_matrix_builders(sides, lambda: iter([data]), names, _KEEP_ROWS)
 
     def _evaluate(self, info: Any, values: dict[str, Any], labels: pd.Index) -> Array:
-        if not info.factor_infos:
-            return np.ones((len(labels), len(info.column_names)))
         if len(labels) * len(info.column_names) > MAX_CELLS:
             raise DataError(
                 f"The formula {self.formula!r} makes {len(info.column_names):,} columns of "
                 f"{len(labels):,} rows, but the limit is {MAX_CELLS:,} cells. Use fewer terms."
             )
-        with self._explained():
-            built = patsy.build_design_matrices([info], _as_series(values), NA_action=_KEEP_ROWS)
-        matrix = np.asarray(built[0])
-        if len(matrix) != len(labels):
-            raise ColumnError(f"Each term of {self.formula!r} must be made of the data's columns.")
+        data, rows = _as_series(values), len(labels)
+        factors = {
+            factor: self._evaluate_factor(factor, about, data, rows)
+            for factor, about in info.factor_infos.items()
+        }
+        # Column by column, this is several times faster than patsy's own row-major matrix.
+        matrix = np.empty((rows, len(info.column_names)), order="F")
+        with np.errstate(all="ignore"):
+            for place, column in enumerate(_columns(info, factors)):
+                matrix[:, place] = column
         if not np.isfinite(matrix).all():
             row, column = np.argwhere(~np.isfinite(matrix))[0]
             raise ColumnError(
@@ -255,6 +253,17 @@ class Design:
                 "Correct that row, or choose a transformation that suits its value."
             )
         return matrix
+
+    def _evaluate_factor(self, factor: Any, about: Any, data: dict[str, Any], rows: int) -> Array:
+        with self._explained():
+            value = factor.eval(about.state, data)
+            if about.type == "categorical":
+                value = patsy.categorical.categorical_to_int(value, about.categories, _KEEP_ROWS)
+        if np.shape(value)[:1] != (rows,):
+            raise ColumnError(f"Each term of {self.formula!r} must be made of the data's columns.")
+        if about.type == "categorical":
+            return np.asarray(value, dtype=np.intp)
+        return np.asarray(value, dtype=float).reshape(rows, -1)
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -277,7 +286,7 @@ class Design:
         }
         with self._explained():
             tree = patsy.parse_formula.parse_formula(self._text.code)
-        if max(_most_columns(side, widths) for side in tree.args) <= MAX_COLUMNS:
+        if max(most_columns(side, widths) for side in tree.args) <= MAX_COLUMNS:
             return
         widest = max(widths, key=widths.__getitem__, default=None)
         remedy = "Use fewer terms or interactions."
@@ -300,25 +309,17 @@ class Design:
             raise DataError(f"In a formula, {power} is not a power. Write I({power}).")
 
 
-def _most_columns(node: Any, widths: dict[str, int]) -> int:
-    """Return about how many columns a parsed formula makes, given each category's contrasts."""
-    total = 0
-    while node.type in ("+", "-") and len(node.args) == 2:  # a long sum would overflow the stack
-        total += _most_columns(node.args[1], widths) if node.type == "+" else 0
-        node = node.args[0]
-    if node.type == "PYTHON_EXPR":
-        category = re.match(r"(?:C\(\s*)?(_qc\d+_)\s*(?:[,)]|$)", node.token.extra)
-        return total + max(widths.get(category[1], 1) if category else 1, 1)
-    sizes = [_most_columns(argument, widths) for argument in node.args]
-    if len(sizes) < 2:
-        return total + sum(sizes)
-    left, right = sizes
-    if node.type == "**":
-        terms, power = _most_columns(node.args[0], {}), getattr(node.args[1].token, "extra", "")
-        highest = min(int(power) if str(power).isdigit() else 1, terms, 30)
-        orders = range(1, highest + 1)
-        return total + sum(math.comb(terms, k) * left**k // terms**k for k in orders)
-    return total + {"*": left + right, "/": left + right, ":": 0}.get(node.type, 0) + left * right
+def _columns(info: Any, factors: dict[Any, Array]) -> Iterator[Array | float]:
+    """Yield the model's columns in patsy's order, in which a term's first factor varies fastest."""
+    for block in itertools.chain.from_iterable(info.term_codings.values()):
+        parts = [
+            block.contrast_matrices[factor].matrix.T[:, factors[factor]]
+            if factor in block.contrast_matrices
+            else factors[factor].T
+            for factor in reversed(block.factors)
+        ]
+        for columns in itertools.product(*parts):
+            yield reduce(np.multiply, reversed(columns)) if columns else 1.0
 
 
 def _placeholders(code: str) -> list[str]:

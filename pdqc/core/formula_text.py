@@ -6,6 +6,7 @@ import ast
 import builtins
 import importlib
 import keyword
+import math
 import re
 from collections.abc import Hashable
 from numbers import Number
@@ -113,3 +114,24 @@ class FormulaText:
         else:
             return False
         return True
+
+
+def most_columns(node: Any, widths: dict[str, int]) -> int:
+    """Return about how many columns a parsed formula makes, given each category's contrasts."""
+    total = 0
+    while node.type in ("+", "-") and len(node.args) == 2:  # a long sum would overflow the stack
+        total += most_columns(node.args[1], widths) if node.type == "+" else 0
+        node = node.args[0]
+    if node.type == "PYTHON_EXPR":
+        category = re.match(r"(?:C\(\s*)?(_qc\d+_)\s*(?:[,)]|$)", node.token.extra)
+        return total + max(widths.get(category[1], 1) if category else 1, 1)
+    sizes = [most_columns(argument, widths) for argument in node.args]
+    if len(sizes) < 2:
+        return total + sum(sizes)
+    left, right = sizes
+    if node.type == "**":
+        terms, power = most_columns(node.args[0], {}), getattr(node.args[1].token, "extra", "")
+        highest = min(int(power) if str(power).isdigit() else 1, terms, 30)
+        orders = range(1, highest + 1)
+        return total + sum(math.comb(terms, k) * left**k // terms**k for k in orders)
+    return total + {"*": left + right, "/": left + right, ":": 0}.get(node.type, 0) + left * right

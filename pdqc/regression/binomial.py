@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -32,7 +33,8 @@ def to_probability(link: Link, eta: Array) -> Array:
 def _logarithms(link: Link, eta: Array) -> tuple[Array, Array, Array]:
     """Return the logs of the probability, its complement and its slope, sound in the far tails."""
     if link == "logit":
-        event, other = special.log_expit(eta), special.log_expit(-eta)
+        shared = np.log1p(np.exp(-np.abs(eta)))
+        event, other = np.minimum(eta, 0) - shared, np.minimum(-eta, 0) - shared
         return event, other, event + other
     if link == "probit":
         return special.log_ndtr(eta), special.log_ndtr(-eta), -(eta**2 + np.log(2 * np.pi)) / 2
@@ -66,10 +68,7 @@ class Binomial:
 
     def deviances(self, eta: Array) -> Array:
         """Return each row's share of the deviance."""
-        others = self.trials - self.events
-        saturated = special.xlogy(self.events, self.events / self.trials)
-        saturated += special.xlogy(others, others / self.trials)
-        return 2 * np.maximum(saturated - self._kernel(eta), 0)
+        return 2 * np.maximum(self._saturated - self._kernel(eta), 0)
 
     def pearson_residuals(self, eta: Array) -> Array:
         """Return the excess of events, in standard deviations."""
@@ -114,6 +113,11 @@ class Binomial:
         fit = LeastSquares(x, eta, self._information(*_logarithms(self.link, eta)))
         return Estimate(fit.coef, fit.cov_root, float(self.deviances(fit.fitted).sum()), True)
 
+    @cached_property
+    def _saturated(self) -> Array:
+        others = self.trials - self.events
+        return sum(special.xlogy(part, part / self.trials) for part in (self.events, others))
+
     def _kernel(self, eta: Array) -> Array:
         event, other, _ = _logarithms(self.link, eta)
         return self.events * event + (self.trials - self.events) * other
@@ -127,7 +131,8 @@ class Binomial:
         others = self.trials - self.events
         scores = self.events * np.exp(slope - event) - others * np.exp(slope - other)
         information = LeastSquares(x, eta, self._information(event, other, slope))
-        loss = deviance = float(self.deviances(eta).sum())
+        shortfall = self._saturated - self.events * event - others * other
+        loss = deviance = max(2 * float(shortfall.sum()), 0.0)
         if firth:
             scores += information.leverage() * (0.5 - np.exp(event))
             loss = deviance - information.log_determinant if information.kept.all() else np.inf

@@ -205,7 +205,7 @@ class FittedResults(CoefficientResults):
         """Draw the fitted curve for one numeric input, or else observed against fitted values."""
         data = self._data
         ax = plots.plot_fit(ax, self, data.inputs, self._outliers, data.weights is not None)
-        plotting.label(ax, title=plots.shorten(data.formula), y=data.response_name)
+        plotting.label(ax, title=self._plot_title(), y=data.response_name)
         return ax
 
     def plot_residuals(self, ax: Any = None) -> Array:
@@ -253,6 +253,9 @@ class FittedResults(CoefficientResults):
     def _lack_of_fit(self) -> pd.DataFrame:
         resid = self._resid if self.ssr else np.zeros(self.nobs)
         return lack_of_fit_table(self._data.inputs, resid, self._data.weights, self._solution.rank)
+
+    def _plot_title(self) -> str:
+        return plots.shorten(self._data.formula)
 
     def _average(self, values: Array) -> float:
         return float(np.average(values, weights=self._data.weights))

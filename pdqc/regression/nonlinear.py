@@ -73,7 +73,7 @@ class Nonlinear(FormulaModel):
         missing: Missing = "drop",
     ) -> None:
         super().__init__(data, by=by, missing=missing)
-        left, _, right = formula.partition("~") if isinstance(formula, str) else ("", "", "")
+        left, _, right = str(formula).rpartition("~")
         if not left.strip():
             raise ValueError(
                 f"The formula needs a response, as in 'y ~ a * x**b', not {formula!r}."
@@ -224,6 +224,9 @@ class NonlinearResults(FittedResults):
         with np.errstate(all="ignore"):
             rows = marquardt.jacobian(curve, self._minimum.params, self._analytic)
         return curve(self._minimum.params), rows if self.converged else rows * np.nan
+
+    def _plot_title(self) -> str:
+        return super()._plot_title() + ("" if self.converged else " (did not converge)")
 
     def _failure(self) -> str:
         reasons = {

@@ -14,7 +14,7 @@ import numpy as np
 
 from pdqc.core.types import Array
 
-_MOST_CELLS = 1_000_000
+_MOST_CELLS = 300_000
 _ALIASED = 1e-10
 
 

@@ -91,3 +91,52 @@ def test_categorical_response_and_inputs():
     design = Design("a ~ x", Table(DATA), categorical=True, categorical_response=True)
     assert_array_equal(design.y, pd.get_dummies(DATA.a))
     assert design.levels["x"] == list(DATA.x)
+
+
+@pytest.mark.parametrize(
+    "formula",
+    ["y ~ a * b * x", "y ~ a:b + x:a", "y ~ 0 + bs(x, df=4):C(b, Poly)", "y ~ I(x > 0):a + b / a"],
+)
+def test_interactions_come_in_patsys_order(formula):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.normal(size=(40, 2)), columns=["y", "x"])
+    data = data.assign(a=rng.choice(list("uvw"), 40), b=rng.choice(list("pqrs"), 40))
+    design, x = Design(formula, Table(data)), patsy.dmatrices(formula, data)[1]
+    assert design.names == x.design_info.column_names
+    assert_allclose(design.x, x)
+
+
+def test_orthogonal_coding_of_a_balanced_design():
+    data = pd.DataFrame({"a": list("uvw") * 4, "b": list("pqrs") * 3})
+    x = Design("~ a * b", Table(data), coding="orthogonal").x
+    assert_allclose(x.T @ x, 12 * np.eye(12), atol=1e-12)
+
+
+def test_the_formula_of_some_terms_keeps_odd_names_usable():
+    table = Table(DATA.rename(columns={"x": "x (mm)", "y": "1y"}))
+    design = Design("log(`1y`) ~ a * `x (mm)`", table)
+    assert design.columns_of == {"a": ["a"], "x (mm)": ["x (mm)"]}
+    assert design.formula_of(["Intercept", "a:x (mm)"]) == "log(`1y`) ~ a:`x (mm)`"
+    assert design.formula_of(["a"]) == "log(`1y`) ~ 0 + a"
+    assert design.formula_of(["Intercept"]) == "log(`1y`) ~ 1"
+
+
+WIDE = pd.DataFrame(np.ones((6000, 40)), columns=[f"x{k}" for k in range(40)])
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("~ " + " * ".join(WIDE), "limit is 5,000"),
+        (f"~ ({' + '.join(WIDE)})**40", "limit is 5,000"),
+        ("~ C(serial)", "'serial' is a category with 6,000 levels"),
+    ],
+    ids=["product", "power", "levels"],
+)
+def test_explosive_formulas_are_refused(formula, message):
+    with pytest.raises(pdqc.DataError, match=message):
+        Design(formula, Table(WIDE.assign(serial=range(6000))))
+
+
+def test_all_pairs_of_many_terms_are_allowed():
+    assert Design(f"~ ({' + '.join(WIDE)})**2", Table(WIDE.iloc[:3])).x.shape == (3, 821)
