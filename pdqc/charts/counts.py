@@ -55,6 +55,25 @@ class Counts(NamedTuple):
 class CountResults(ChartResults):
     """A fitted chart of counts."""
 
+    model: CountChart
+
+    def capability(self, *, usl: Any = None, **options: Any) -> Any:
+        """Study the binomial or Poisson capability of the baseline.
+
+        Parameters
+        ----------
+        usl : float or hashable, optional
+            The highest acceptable fraction or rate.
+        **options
+            As for `pdqc.Capability`.
+
+        Returns
+        -------
+        CountCapabilityResults
+        """
+        law = "binomial" if self.model._binomial else "poisson"
+        return self._study(usl=usl, size=self.model.size, distribution=law, **options)
+
 
 class CountChart(Chart[CountResults]):
     """A chart of counts in samples of known size.

@@ -67,9 +67,9 @@ class DispersionResults(ChartResults):
     def __getitem__(self, key: Any) -> Any:
         return self._main[key].dispersion
 
-    def apply(self, new: Data) -> Any:
+    def apply(self, new: Data, *, restart: bool = False) -> Any:
         """Judge the spread of new rows against the frozen limits."""
-        return self._main.apply(new).dispersion
+        return self._main.apply(new, restart=restart).dispersion
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Save the main chart, whose ``dispersion`` this is."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import sys
 
 import pandas as pd
 
@@ -32,6 +33,9 @@ def load(path: str | os.PathLike[str]) -> ChartResults:
     """
     saved = storage.read(path)
     try:
+        # A chart of another subject registers itself when its public name is first used.
+        if saved["chart"] in sys.modules["pdqc"].__all__:
+            getattr(sys.modules["pdqc"], saved["chart"])
         empty = pd.DataFrame({name: pd.Series(dtype=float) for name in saved["columns"]})
         chart = CHARTS[saved["chart"]]._restore(empty, saved["settings"])
         segments = Segments(**saved["segments"])

@@ -57,6 +57,30 @@ class MeasurementResults(ChartResults):
         """The companion R, S, variance or moving-range chart."""
         return DispersionResults(self)
 
+    def capability(
+        self, *, lsl: Any = None, usl: Any = None, target: Any = None, **options: Any
+    ) -> Any:
+        """Study the capability of the baseline, with this chart's subgroups and sigma.
+
+        Parameters
+        ----------
+        lsl, usl, target : float or hashable, optional
+            The specification, as numbers or as columns. One limit is enough.
+        **options
+            As for `pdqc.Capability`.
+
+        Returns
+        -------
+        CapabilityResults
+        """
+        model = self.model
+        if model.size is not None:
+            raise ValueError("Capability needs the values themselves, not subgroup summaries.")
+        chart = {"subgroup": model.subgroup, "span": model.span}
+        if model._subgrouped or not model._has_subgroups:
+            chart |= {"sigma": model.sigma} if model.sigma else {"sigma_method": model._method}
+        return self._study(lsl=lsl, usl=usl, target=target, **chart | options)
+
     @property
     def _panels(self) -> list[ChartResults]:
         return [self, self.dispersion] if self.model._shows_dispersion else [self]
@@ -115,8 +139,8 @@ class MeasurementChart(TunedChart[R]):
         self.sigma = None if sigma is None else check_positive("sigma", sigma)
         self.dispersion = check_choice("dispersion", dispersion, _DEFAULT_METHODS)
         self.span = check_integer("span", span, minimum=2, maximum=1000)
-        has_subgroups = isinstance(self.column, list) or (self.subgroup, size) != (None, None)
-        self._subgrouped = has_subgroups and not self._means_as_values
+        self._has_subgroups = isinstance(self.column, list) or (self.subgroup, size) != (None, None)
+        self._subgrouped = self._has_subgroups and not self._means_as_values
         if sigma_method is None and self._subgrouped:
             sigma_method = _DEFAULT_METHODS[dispersion]
         by_size = sigma_method == _BY_SIZE

@@ -7,6 +7,7 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
+from pdqc.charts import clock
 from pdqc.charts.engine.baseline import Baseline, Params
 from pdqc.charts.engine.chart import plus_or_minus
 from pdqc.charts.engine.flow import Flow
@@ -67,15 +68,8 @@ class ToolwearChart(MeasurementChart[MeasurementResults], NormalChart[Measuremen
 
     def _read(self, table: Table, points: Points) -> Subgroups:
         sample = super()._read(table, points)
-        vars(sample)["clock"] = None
         times = None if self.time is None else as_times(pd.Index(table.column(self.time)))
-        if times is not None:
-            times = times.to_timestamp() if isinstance(times, pd.PeriodIndex) else times
-            if isinstance(times, pd.DatetimeIndex):
-                times = times - pd.Timestamp("2000", tz=times.tz)
-            if isinstance(times, pd.TimedeltaIndex):
-                times = times / pd.Timedelta(days=1)
-            vars(sample)["clock"] = points.first(times.to_numpy(dtype=float))
+        sample.clock = None if times is None else points.first(clock.ticks(times))
         return sample
 
     def _estimate(self, baseline: Baseline) -> Params:

@@ -77,11 +77,12 @@ def _format_floats(values: Array, gaps: Array) -> list[str]:
         return list(map(format_number, values, gaps))
     if not whole and (sizes.max() < 1e-3 or sizes.max() > 1e5 * sizes.min()):
         return list(map(format_number, values, gaps))
-    # Only values that agree in their first digits need more of them.
-    close = gaps[gaps < 1e-3 * np.abs(values)]
+    # Values that agree in their first digits need more of them, unless that is one row's accident.
+    near = gaps < 1e-3 * np.abs(values)
+    close = gaps[near if 2 * near.sum() >= len(sizes) else gaps < 1e-5 * np.abs(values)]
     decimals = max(
         DIGITS - 1 - math.floor(math.log10(sizes.max())),
-        min(1 - math.floor(math.log10(sizes.min())), 6),
+        min(2 - math.floor(math.log10(sizes.min())), 6),
         2 - math.floor(math.log10(close.max())) if close.size else 0,
         0,
     )

@@ -131,10 +131,10 @@ class GroupedResults(Results):
     def _describe(self) -> Description:
         described = [result._describe() for result in self._results[:_DESCRIBED]]
         tables = {}
-        if isinstance(getattr(self._results[0], "params", None), pd.Series):
-            tables["Estimates"] = self.params
-        elif len(self._results[0].to_frame()) == 1:
+        if all(len(result.to_frame()) == 1 for result in self._results):
             tables[""] = self.to_frame().droplevel(-1)
+        elif isinstance(getattr(self._results[0], "params", None), pd.Series):
+            tables["Estimates"] = self.params
         tables["Not analysed"] = self.failures.to_frame()
         facts = {"Groups": len(self), "Not analysed": len(self.failures)}
         facts["Rows without a group"] = self._ungrouped

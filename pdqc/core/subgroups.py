@@ -33,6 +33,9 @@ class Subgroups:
         Each subgroup's mean (NaN if it is empty) and number of values.
     """
 
+    #: Each subgroup's time as a number, for the analyses that set it.
+    clock: Array | None = None
+
     def __init__(self, values: Array, starts: Array | None) -> None:
         self.values, self.starts = values, starts
         present = ~np.isnan(values)

@@ -19,6 +19,7 @@ from pdqc.core.text import quote
 from pdqc.core.types import Array
 
 DATED = (pd.DatetimeIndex, pd.PeriodIndex, pd.TimedeltaIndex)
+_UNITS = ("year", "quarter", "month", "week", "day", "hour", "minute", "second", "period")
 _ISO_DATE = re.compile(r"\s*\d{4}-\d\d(-\d\d([T ].*)?)?\s*")
 _ZONE = re.compile(r".*[T ].*(Z|[+-]\d\d:?\d\d)\s*")
 _OTHER_DATE = re.compile(r"\s*\d{1,4}([/.-])\w{1,3}\1\d{1,4}\b.*")
@@ -194,7 +195,8 @@ class Timeline:
             return np.arange(len(self), dtype=float), "observation"
         if not isinstance(times, DATED):
             unit = "index unit" if self.name is None else f"unit of {quote(self.name)}"
-            return (times - times[0]).to_numpy(dtype=float), unit
+            word = str(self.name).lower().removesuffix("s")
+            return (times - times[0]).to_numpy(dtype=float), word if word in _UNITS else unit
         spacing = self.spacing
         if spacing and (spacing.wall_clock or isinstance(times, pd.PeriodIndex)):
             return spacing.positions[pd.factorize(times)[0]].astype(float), spacing.unit

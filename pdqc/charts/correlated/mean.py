@@ -56,6 +56,31 @@ class CorrelatedMeanResults(CorrelatedResults):
 
         return self._per_segment(chance, "power", shifts)
 
+    def capability(
+        self, *, lsl: Any = None, usl: Any = None, target: Any = None, **options: Any
+    ) -> Any:
+        """Study the capability of the baseline, allowing for this chart's process.
+
+        Parameters
+        ----------
+        lsl, usl, target : float or hashable, optional
+            The specification, as numbers or as columns. One limit is enough.
+        **options
+            As for `pdqc.Capability`.
+
+        Returns
+        -------
+        CapabilityResults
+        """
+        process = self.process if self.model.process is None else self.model.process
+        if not isinstance(process, Process):
+            raise ValueError(
+                "Capability needs one process: give process= as a pdqc.ARMA, or call "
+                "res[key].capability() for each group."
+            )
+        chart = {"subgroup": self.model.subgroup, "process": process}
+        return self._study(lsl=lsl, usl=usl, target=target, **chart | options)
+
     @property
     def xbar_false_alarm_rate(self) -> Any:
         """The real false-alarm rate of limits at ``k * sigma / sqrt(n)`` on this process."""

@@ -22,7 +22,7 @@ def stacked_covariance(structure: Structure, cells: Array, variables: int) -> Ar
         structure = structure.covariance(periods)
     if len(structure) < periods * variables:
         raise ColumnError(
-            f"process= is a covariance matrix for subgroups of up to {len(structure) // variables}, "
+            f"process= is a covariance matrix for subgroups of {len(structure) // variables}, "
             f"but one spans {periods}. Give a larger matrix, or a pdqc.ARMA or pdqc.VARMA."
         )
     return structure[np.ix_(cells, cells)]

@@ -58,9 +58,10 @@ class CorrelatedT2Chart(CorrelatedChart[T2Results], QuadraticChart):
     Examples
     --------
     >>> process = pdqc.VARMA(ar=[[[0.6, 0.2], [0.0, 0.5]]])
-    >>> simulated = pd.DataFrame(process.simulate(5, size=20, rng=1).reshape(-1, 2), columns=["a", "b"])
+    >>> values = process.simulate(5, size=20, rng=1).reshape(-1, 2)
+    >>> simulated = pd.DataFrame(values, columns=["a", "b"])
     >>> simulated.loc[95:, "b"] += 5
-    >>> chart = simulated.qc.correlated_t2_chart(["a", "b"], subgroup=5, mean=[0, 0], process=process)
+    >>> chart = simulated.qc.correlated_t2_chart(subgroup=5, mean=[0, 0], process=process)
     >>> chart.contributions()["signal"].to_dict()
     {(95, 'a'): False, (95, 'b'): True}
     """

@@ -58,9 +58,10 @@ class Baseline:
         self, constant: Array, standard: str, where: str = "", column: Any = None
     ) -> None:
         """Give up on the marked segments, whose limits would have no width."""
+        name = quote(self.column if column is None else column)
         self.fail(
             constant,
-            f"Column {quote(self.column if column is None else column)} has no variation{where} in the baseline, so the limits "
+            f"Column {name} has no variation{where} in the baseline, so the limits "
             f"would have no width. Check the column, lengthen the baseline, or give {standard}=.",
         )
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -92,6 +93,14 @@ class Flow:
         """Number the points of each run from 1, gaps included."""
         ones = np.ones(self.runs.bounds[-1])
         return self.scan(name, ones, 0, running_total)
+
+    def each_run(self, name: str, advance: Callable[[slice, int, Any], Any]) -> None:
+        """Call ``advance(points, segment, state)`` for each run; the first state is None."""
+        states = self._before.get(name, np.full(self._groups, None)).copy()
+        for run, (start, stop) in enumerate(pairwise(self.runs.bounds)):
+            before = states[self._group[run]] if self._continues[run] else None
+            states[self._group[run]] = advance(slice(start, stop), self.runs.owner[run], before)
+        self.memory[name] = states
 
     def _recall(self, name: str, fresh: Array) -> Array:
         state = np.repeat(fresh, len(self._group), axis=0)

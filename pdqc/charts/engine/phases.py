@@ -29,7 +29,7 @@ def assign_phases(layout: Layout, baseline: Selection, exclude: Selection) -> Ar
         if len(chosen) and not chosen.any():
             raise DataError(f"baseline= selects no point. The labels run {_span(layout)}.")
         if layout.segments.stage is not None:
-            # Limits are estimated afresh in each stage, also in one that the baseline never reaches.
+            # A stage that the baseline never reaches sets its limits from all its points.
             chosen = chosen | layout.runs.spread(layout.runs.total(chosen) == 0)
         phase[~chosen] = MONITORED
     if exclude is not None:

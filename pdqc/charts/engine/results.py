@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from pdqc.charts.engine import describe, fitting, plots, storage
 from pdqc.charts.engine.flow import Flow, Memory
 from pdqc.charts.engine.layout import cross_labels
-from pdqc.charts.engine.phases import BASELINE, PHASE_NAMES
+from pdqc.charts.engine.phases import BASELINE, MONITORED, PHASE_NAMES
 from pdqc.charts.engine.trace import Trace, judge, rule_names
 from pdqc.core.control_plot import draw_control
 from pdqc.core.description import Description
@@ -212,7 +212,7 @@ class ChartResults(Results):
             joined = joined.rename(columns={name: f"{name}_chart" for name in taken})
         return pd.concat([source, joined], axis=1)
 
-    def apply(self, new: Data) -> Self:
+    def apply(self, new: Data, *, restart: bool = False) -> Self:
         """Judge new rows against the frozen limits, carrying on the chart's memory.
 
         This chart is left as it is: call `apply` on the result for the rows after those.
@@ -221,6 +221,8 @@ class ChartResults(Results):
         ----------
         new : DataFrame or Series
             One row or more, in whole subgroups, with the columns that the chart reads.
+        restart : bool
+            Forget the sums, averages and runs so far, as after a repair of the process.
 
         Returns
         -------
@@ -229,8 +231,8 @@ class ChartResults(Results):
         """
         table = self.model._as_table(new)
         require_rows(len(table), 1, self.model.column, "apply", "row")
-        segments = self._layout.segments
-        state = fitting.resume(self.model, table, segments, self._params, self._memory)
+        memory = {"segment": self._remembered["segment"]} if restart else self._memory
+        state = fitting.resume(self.model, table, self._layout.segments, self._params, memory)
         return type(self)(self.model, state)
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -272,6 +274,28 @@ class ChartResults(Results):
         if np.ndim(rows[0]) == 1:
             return pd.DataFrame(rows, segments.index, shifts)
         return pd.Series(rows, segments.index, name=name)
+
+    def _baseline_rows(self) -> pd.DataFrame:
+        """Return the caller's rows behind the baseline; all of them if there is none."""
+        require_rows(len(self._broken), 1, self.model.column, "capability", "point")
+        rows = self._layout.table.frame
+        if (self._state.phase == MONITORED).all():
+            return rows
+        phase = np.append(self._state.phase, MONITORED)[self._layout.point_of_row]
+        rows, column = rows.copy(), self.model.column
+        # Excluded points become gaps, so that no moving range spans them.
+        for name in column if isinstance(column, list) else [column]:
+            rows[name] = np.where(phase == BASELINE, self._layout.table.numbers(name), np.nan)
+        return rows[phase != MONITORED]
+
+    def _study(self, **options: Any) -> Any:
+        """Run a capability study on the baseline, with a row for each group and stage."""
+        from pdqc.capability import Capability
+
+        model, rows = self.model, self._baseline_rows()
+        staged = [model.stage] if model.stage in self._layout.table else []
+        by = [*(model.by or []), *staged] or None
+        return Capability(rows, model.column, time=model.time, by=by, **options).fit()
 
     def _segment(self, segment: int) -> dict[str, Any]:
         return {name: values[segment] for name, values in self._params.items()}

@@ -63,30 +63,32 @@ class TunedChart(Chart[R]):
     def _fitted_scheme(self, params: dict[str, Any]) -> Any:
         return self._scheme(**{name: params[name] for name in self._widths()})
 
+    def _limit_scheme(self, params: dict[str, Any]) -> Any:
+        """Return the scheme whose false alarms the summary describes."""
+        return self._fitted_scheme(params)
+
     def _nominal_arl(self, params: dict[str, Any]) -> float:
-        return float(self._fitted_scheme(params).arl(0))
+        return float(self._limit_scheme(params).arl(0))
 
     def _notes(self, results: ChartResults) -> list[str]:
         if not self._estimates_anything:
             return []
         params = results._segment(int(np.argmin(results._params["points"])))
+        precision = _named([params[name] for name in PRECISION])
         try:
-            scheme = self._fitted_scheme(params)
-            precision = _named([params[name] for name in PRECISION])
-            low, high = np.asarray(runlength.arl0_quantile(scheme, [0.1, 0.9], **precision))
+            quantiles = runlength.arl0_quantile(self._limit_scheme(params), [0.1, 0.9], **precision)
         except ValueError:  # the scheme is beyond what run lengths can be computed for
             return []
+        low, high = map(_rounded, np.asarray(quantiles))
         which = "this one" if len(results._params["df"]) == 1 else "the shortest here"
         spread = (
-            f"The limits are estimates: 8 in 10 baselines like {which} give a false alarm every "
-            f"{_rounded(low)} to {_rounded(high)} points"
+            f"The limits are estimates. For 8 in 10 baselines like {which}, they give a false "
+            f"alarm every {low} to {high} points"
         )
         if self.guarantee:
             return [f"{spread}."]
         nominal = _rounded(self._nominal_arl(params))
-        return [
-            f"{spread}, against a nominal {nominal}. guarantee=0.9 widens them to allow for it."
-        ]
+        return [f"{spread}, against a nominal {nominal}; guarantee=0.9 allows for that."]
 
     def _design_words(self, asked: str) -> str:
         if self.guarantee and self._estimates_anything:
@@ -105,6 +107,12 @@ class NormalChart(TunedChart[R]):
 
     def _scheme(self, **width: Any) -> Any:
         return runlength.ShewhartScheme(rules=self.rules, **finite_k(width))
+
+    def _limit_scheme(self, params: dict[str, Any]) -> Any:
+        if len(self.rules) == 1:
+            return self._fitted_scheme(params)
+        # With runs rules the chain takes a second to solve, too long for a summary.
+        return runlength.ShewhartScheme(**finite_k({"k": params["k"]}))
 
     def _widths(self) -> dict[str, Any]:
         return {"k": self._width.k, "zone_scale": 1.0}

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from pdqc.charts.multivariate.vectors import row_dot
 from pdqc.core.types import Array
 
 #: Beyond this many points, successive differences are as good as their Wishart approximation.
@@ -44,9 +43,9 @@ def successive_df(differences: Array) -> Array:
 
 @functools.lru_cache(maxsize=1024)
 def successive_quantiles(tail: float, variables: int, points: int, centred: bool) -> Array:
-    """Simulate T2's upper quantile and median, by rows, in phases I and II, by columns.
+    """Simulate the limit and median of T2, and the limit of the largest squared z, by phase.
 
-    With successive differences neither has a closed form, and the usual beta approximation is far
+    With successive differences none has a closed form, and the usual beta approximation is far
     from its nominal rate (Williams, Woodall, Birch and Sullivan, 2006).
     """
     if _TAIL_DRAWS / tail > _MOST_DRAWS:
@@ -60,8 +59,12 @@ def successive_quantiles(tail: float, variables: int, points: int, centred: bool
     for _ in range(int(np.ceil(_TAIL_DRAWS / tail / (batch * points)))):
         both = rng.standard_normal((2, batch, points, variables))
         steps = np.diff(both[0], axis=1)
-        inverse = np.linalg.inv(steps.transpose(0, 2, 1) @ steps / (2 * (points - 1)))
+        cov = steps.transpose(0, 2, 1) @ steps / (2 * (points - 1))
         both -= both[0].mean(axis=1, keepdims=True) * centred
-        flat = (-1, variables)
-        draws.append(row_dot((both @ inverse).reshape(flat), both.reshape(flat)).reshape(2, -1))
-    return np.quantile(np.hstack(draws), [1 - tail, 0.5], axis=1)
+        t2 = (both @ np.linalg.inv(cov) * both).sum(axis=3)
+        largest = (both**2 / np.diagonal(cov, axis1=1, axis2=2)[:, None]).max(axis=3)
+        draws.append(np.reshape([t2, largest], (2, 2, -1)))
+    t2, largest = np.concatenate(draws, axis=2)
+    return np.vstack(
+        [np.quantile(t2, [1 - tail, 0.5], axis=1), np.quantile(largest, 1 - tail, axis=1)]
+    )

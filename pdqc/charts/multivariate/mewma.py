@@ -104,7 +104,7 @@ class MewmaChart(MultivariateChart[MultivariateResults]):
             self.columns
         )
         note = (
-            "The limit takes the estimated mean and covariance as true. With a baseline this short, "
+            "The limit takes the estimated mean and covariance as true. With so short a baseline "
             "false alarms come sooner than the nominal run length; t2_chart allows for that."
         )
         return super()._notes(results) + [note] * bool(rough)

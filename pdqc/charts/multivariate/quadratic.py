@@ -125,7 +125,7 @@ class QuadraticChart(TunedChart[T2Results]):
     def _point_means(
         self, sample: Any, params: Params, runs: Blocks, monitored: Array
     ) -> tuple[Array, Array]:
-        """Return each point's mean vector, and the standard errors of its distance from the centre."""
+        """Return each point's means, and the standard errors of their distance from the centre."""
 
     @abstractmethod
     def _mean_covariance(self, params: dict[str, Any], size: int) -> Array:

@@ -67,7 +67,8 @@ class T2Chart(MultivariateChart[T2Results], QuadraticChart):
             )
             found = found / (1 + np.array([-1, 1]) * (self.mean is None) / points)
             alike = params["points"] == points
-            design["quantile"][alike], design["median"][alike] = found
+            design["quantile"][alike], design["median"][alike] = found[:2]
+            design["critical"][alike] = np.sqrt(found[2])
 
     def _scale(self, sample: vectors.Vectors, params: Params, runs: Blocks, phase: Array) -> Array:
         """A point pulls an estimated mean towards itself; a new one meets that mean's error."""
