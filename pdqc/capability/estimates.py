@@ -153,10 +153,11 @@ class NormalEstimate(Estimate):
     def _no_sigma(self, constant: bool) -> str:
         column, subgrouped = f"Column {quote(self.data.name)}", self._sample.starts is not None
         if constant:
+            where = "within subgroups" if subgrouped else "between neighbours"
+            remedy = "leave subgroup= out" if subgrouped else "change sigma_method="
             return (
-                f"{column} has no variation {'within subgroups' if subgrouped else 'between neighbours'}"
-                f" by the {METHODS[self._method]}. Measure with a finer gauge, or "
-                f"{'leave subgroup= out' if subgrouped else 'change sigma_method='}."
+                f"{column} has no variation {where} by the {METHODS[self._method]}. Measure with "
+                f"a finer gauge, or {remedy}."
             )
         if subgrouped:
             return f"{column} has no subgroup of at least 2 values. Leave subgroup= out."

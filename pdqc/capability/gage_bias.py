@@ -36,7 +36,7 @@ _REQUIRED = 1.33
 class GageBias(Model):
     """The bias and repeatability of a gage on one part of known size: a type 1 study.
 
-    With the defaults, ``Cg = 0.2 tolerance / (6 s)`` and ``Cgk = (0.1 tolerance - |bias|) / (3 s)``.
+    By default, ``Cg = 0.2 tolerance / (6 s)`` and ``Cgk = (0.1 tolerance - |bias|) / (3 s)``.
     The bias is tested by Student's t, as in AIAG (2010), *Measurement Systems Analysis*.
 
     Parameters

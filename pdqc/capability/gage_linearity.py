@@ -18,7 +18,7 @@ from pdqc.core.least_squares import LeastSquares
 from pdqc.core.model import Model
 from pdqc.core.options import check_probability
 from pdqc.core.results import Results
-from pdqc.core.table import Table, require_rows
+from pdqc.core.table import Table, require_rows, require_variation
 from pdqc.core.text import format_label, format_pvalue, pvalue_phrase, quote
 from pdqc.core.types import Array, Columns, Data, Missing
 
@@ -100,6 +100,7 @@ class GageLinearityResults(Results):
         used = ~np.isnan(values + reference)
         self.nobs, self._omitted = int(used.sum()), int((~used).sum())
         require_rows(self.nobs, 3, model.column, "a linearity study")
+        require_variation(values[used], model.column, "a linearity study")
         self._x, self._errors = reference[used], (values - reference)[used]
         if not np.ptp(self._x):
             raise DataError(
@@ -128,8 +129,8 @@ class GageLinearityResults(Results):
         self._notes = []
         if self.lack_of_fit_pvalue < checks.LEVEL:
             self._notes.append(
-                f"The bias does not follow a straight line ({pvalue_phrase(self.lack_of_fit_pvalue)}"
-                "). Judge each reference value by to_frame()."
+                "The bias does not follow a straight line "
+                f"({pvalue_phrase(self.lack_of_fit_pvalue)}). Judge each reference by to_frame()."
             )
             warn(self._notes[-1], AssumptionWarning)
 
@@ -171,7 +172,7 @@ class GageLinearityResults(Results):
         ax.fill_between(x, fitted - margin, fitted + margin, **plotting.BAND)
         ax.plot(x, fitted, label="line with 95% band", **plotting.FIT)
         ax.plot(self._x, self._errors, label="reading", alpha=0.4, **plotting.POINTS)
-        means = plotting.POINTS | {"color": "black", "marker": "_", "markersize": 16}
+        means = plotting.Style(plotting.POINTS, color="black", marker="_", markersize=16)
         ax.plot(frame.index, frame["bias"], label="mean", **means)
         plotting.legend(ax)
         plotting.label(ax, title=self._title(), x=self.model.reference, y="Bias")

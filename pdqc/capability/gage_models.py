@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -90,8 +89,17 @@ def fit_anova(readings: Readings, reml: bool, pool: float | bool) -> GageFit:
             warn(notes[-1], ConvergenceWarning)
     elif negative := [n for n, x in zip(anova.names, anova.estimates, strict=True) if x < 0]:
         notes.append(f"The estimate for {' and '.join(negative)} was negative, and is set to zero.")
-    details: Any = (anova.squares, anova.weights, anova, pvalue, pooled, notes)
-    return GageFit(estimator, anova.names, variances, *details)
+    return GageFit(
+        estimator,
+        anova.names,
+        variances,
+        anova.squares,
+        anova.weights,
+        anova,
+        pvalue,
+        pooled,
+        notes,
+    )
 
 
 def fit_ranges(readings: Readings) -> GageFit:
@@ -108,7 +116,7 @@ def fit_ranges(readings: Readings) -> GageFit:
         means = np.bincount(codes, values) / np.bincount(codes)
         if len(means) > 1:
             # For a single range the constant is its root mean square, d2*.
-            sigma = np.ptp(means) / np.hypot(d2(len(means)), d3(len(means)))
+            sigma = float(np.ptp(means) / np.hypot(d2(len(means)), d3(len(means))))
             spreads[name] = sigma, _average_range(means, len(means))[1]
     sigmas, df = np.array(list(spreads.values())).T
     weights = np.eye(len(spreads))

@@ -62,9 +62,9 @@ def charts_by_operator(axes: Array, readings: Readings) -> None:
 def by_level(ax: Axes, values: Array, codes: Array, levels: pd.Index, title: str) -> None:
     """Draw every reading at its level, and join the levels' means."""
     x = np.arange(len(levels))
-    ax.plot(codes, values, **(plotting.POINTS | {"markersize": 3.5, "alpha": 0.5}))
+    ax.plot(codes, values, **plotting.Style(plotting.POINTS, markersize=3.5, alpha=0.5))
     means = np.bincount(codes, values) / np.bincount(codes)
-    ax.plot(x, means, **(plotting.FIT | {"linewidth": 1.2, "marker": "_", "markersize": 12}))
+    ax.plot(x, means, **plotting.Style(plotting.FIT, linewidth=1.2, marker="_", markersize=12))
     ax.set_xlim(-0.5, len(levels) - 0.5)
     _name_levels(ax, x, levels)
     plotting.label(ax, title=title)
@@ -78,7 +78,7 @@ def interaction(ax: Axes, readings: Readings) -> None:
         enumerate(readings.operators), styles, strict=False
     ):
         own = means.loc[operator]
-        style = plotting.SERIES | {"color": color, "marker": marker}
+        style = plotting.Style(plotting.SERIES, color=color, marker=marker)
         ax.plot(own.index, own, label=plotting.plain(name), **style)
     if 1 < len(readings.operators) <= _MOST_LABELS:
         plotting.legend(ax, fontsize=8, loc="center left", bbox_to_anchor=(1, 0.5))

@@ -199,7 +199,7 @@ class GageRrResults(Results):
         self._check_study()
 
     def _check_study(self) -> None:
-        doubts = []
+        doubts: list[str] = []
         if len(self._readings.operators) == 1:
             single = (
                 "With a single operator reproducibility cannot be estimated, and gage_rr is the "

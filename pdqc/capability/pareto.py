@@ -156,10 +156,11 @@ class ParetoResults(Results):
             ax.vlines(x, 0, totals, colors=colors.tolist())
         else:
             ax.bar(x, totals, color=colors.tolist())
-        ax.plot(x, totals.cumsum(), **(plotting.SERIES | {"color": plotting.ORANGE}))
+        ax.plot(x, totals.cumsum(), **plotting.Style(plotting.SERIES, color=plotting.ORANGE))
         ax.axhline(_VITAL * total, **plotting.GUIDE)
         ax.set_ylim(0, 1.04 * total)
-        share = ax.secondary_yaxis("right", functions=(lambda y: y / total, lambda y: y * total))
+        conversions: Any = (lambda y: y / total, lambda y: y * total)
+        share = ax.secondary_yaxis("right", functions=conversions)
         share.yaxis.set_major_formatter(PercentFormatter(1))
         share.tick_params(labelsize=9)
         share.set_ylabel("Cumulative share", fontsize=10)
@@ -189,8 +190,10 @@ class ParetoResults(Results):
         few = self.vital_few
         conclusion = (
             f"{len(few):,} of {count(self._causes, 'cause')} make{'s' * (len(few) == 1)} up "
-            f"{self._vital_share:.0%} of the {measure}{': ' * bool(few)}{join(few)}."
+            f"{self._vital_share:.0%} of the {measure}: {join(few)}."
         )
+        if not few:
+            conclusion = "No named cause accounts for anything."
         notes = []
         totals = self._table["total"].to_numpy()
         if self._binned and totals[-1] > totals[:-1].max(initial=0):

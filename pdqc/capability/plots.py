@@ -56,7 +56,7 @@ def probability_plot(ax: Axes, scores: Array) -> None:
     if len(ordered) > 1:
         ends = z[[0, -1]]
         ax.plot(ends, ordered.mean() + ordered.std(ddof=1) * ends, **plotting.FIT)
-    ax.plot(z, ordered, **(plotting.POINTS | {"markersize": 3}))
+    ax.plot(z, ordered, **plotting.Style(plotting.POINTS, markersize=3))
     plotting.label(ax, x="Normal quantile")
 
 
@@ -76,7 +76,7 @@ def control_charts(
     if sigma is None:
         sigma = float(pd.Series(spread / center).mean())
     n = np.where(sample.n > 0, sample.n, np.nan)
-    mean, margin = np.nanmean(sample.values), 3 * sigma / np.sqrt(n)
+    mean, margin = float(np.nanmean(sample.values)), 3 * sigma / np.sqrt(n)
     mean = 0.0 if abs(mean) < 1e-12 * sigma else mean
     spread_limits = np.maximum(center - 3 * width, 0), center + 3 * width
     charts = [

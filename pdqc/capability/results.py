@@ -71,7 +71,7 @@ class CapabilityResults(Results):
         ``Cp, Cpk, Cpl, Cpu, Cr, Cpm, K`` from the within sigma, and ``Pp, Ppk, Ppl, Ppu,
         Cpm_overall`` from the overall one. An index that needs an absent limit is NaN.
     ppm : DataFrame
-        Observed and expected parts per million ``below`` and ``above`` the limits, and in ``total``.
+        Observed and expected parts per million ``below`` and ``above`` the limits, and ``total``.
     nobs, mean, sigma_within, sigma_overall : float
         The number of values, their mean and the two sigmas.
     lsl, usl, target : float
@@ -139,9 +139,9 @@ class CapabilityResults(Results):
         ends = [values.min() - std, values.max() + std]
         x = np.linspace(ends[0], ends[1], 301)
         curves = self._estimate.densities(x)
-        styles = [plotting.FIT, plotting.FIT | {"color": plotting.BLUE, "linestyle": "--"}]
+        styles = [plotting.FIT, plotting.Style(plotting.FIT, color=plotting.BLUE, linestyle="--")]
         for (name, density), style in zip(curves.items(), styles, strict=False):
-            ax.plot(x, area * density, label=name, **(style | {"linewidth": 1.5}))
+            ax.plot(x, area * density, label=name, **plotting.Style(style, linewidth=1.5))
         ax.set_ylim(0, min(ax.get_ylim()[1], 2 * tallest))
         limits = {"LSL": self.lsl, "Target": data.spec.target[0], "USL": self.usl}
         plots.mark_limits(ax, limits, std)
@@ -187,8 +187,10 @@ class CapabilityResults(Results):
         x = plotting.time_axis(ax, data.points.labels)
         x = x if data.sample.starts is None else np.repeat(x, data.sample.lengths)
         outside = (data.values < self.lsl) | (data.values > self.usl)
-        ax.plot(x[~outside], data.values[~outside], **(plotting.POINTS | {"markersize": 2.5}))
-        ax.plot(x[outside], data.values[outside], **(plotting.SIGNAL | {"markersize": 4}))
+        ax.plot(
+            x[~outside], data.values[~outside], **plotting.Style(plotting.POINTS, markersize=2.5)
+        )
+        ax.plot(x[outside], data.values[outside], **plotting.Style(plotting.SIGNAL, markersize=4))
         for limit in (self.lsl, self.usl):
             if np.isfinite(limit):
                 ax.axhline(limit, **plotting.LIMIT)
@@ -221,6 +223,9 @@ class CapabilityResults(Results):
                 f"{pvalue_phrase(self.normality_pvalue)}), so the indices and expected ppm may be "
                 f"far off. Try distribution={other!r}, or one that theory suggests."
             )
+            distinct = np.unique(self._estimate.data.values)
+            if np.nanmin(np.diff(distinct)) > self.sigma_overall / 4:
+                doubts[-1] += " The readings are coarsely rounded, which alone can fail this test."
         return doubts
 
     def _conclusion(self, frame: pd.DataFrame) -> str:

@@ -25,6 +25,9 @@ from pdqc.core.types import Array, Columns, Data, Missing
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# SciPy's series for the noncentral t stops converging in very large samples.
+_LARGEST_FOR_SERIES = 10_000
+
 
 @functools.lru_cache(maxsize=4096)
 def normal_factor(n: int, coverage: float, alpha: float, two_sided: bool) -> float:
@@ -32,9 +35,7 @@ def normal_factor(n: int, coverage: float, alpha: float, two_sided: bool) -> flo
     from scipy import optimize, stats
 
     if not two_sided:
-        with np.errstate(all="ignore"):  # older SciPy leaks flags from its root search
-            quantile = stats.nct.isf(alpha, n - 1, special.ndtri(coverage) * np.sqrt(n))
-        return float(quantile / np.sqrt(n))
+        return _one_sided_factor(n, float(special.ndtri(coverage)), alpha)
     # For each standardised error of the mean, the squared half-width that covers enough.
     nodes, weights = np.polynomial.legendre.leggauss(96)
     z = 4.5 * (nodes + 1)
@@ -46,6 +47,22 @@ def normal_factor(n: int, coverage: float, alpha: float, two_sided: bool) -> flo
 
     low, high = np.sqrt((n - 1) * needed[[0, -1]] / special.chdtri(n - 1, 1 - alpha))
     return optimize.brentq(excess_risk, 0.999 * low, 1.001 * high, xtol=1e-13)
+
+
+def _one_sided_factor(n: int, z: float, alpha: float) -> float:
+    from scipy import optimize, stats
+
+    if n <= _LARGEST_FOR_SERIES:
+        with np.errstate(all="ignore"):  # older SciPy leaks flags from its root search
+            return float(stats.nct.isf(alpha, n - 1, z * np.sqrt(n)) / np.sqrt(n))
+    # The same probability, as an average over the narrow distribution of s.
+    s = 1 + np.linspace(-10, 10, 401) / np.sqrt(2 * n)
+    weights = special.softmax((n - 2) * np.log(s) - (n - 1) * (s**2 - 1) / 2)
+
+    def excess_risk(k: float) -> float:
+        return weights @ special.ndtr(np.sqrt(n) * (z - k * s)) - alpha
+
+    return optimize.brentq(excess_risk, z - 1, z + 1, xtol=1e-13)
 
 
 def order_confidence(n: Any, excluded: Any, coverage: float) -> Array:
@@ -212,9 +229,11 @@ class ToleranceResults(Results):
         facts = self._estimator | {"Mean": mean, "Standard deviation": std}
         facts |= {"Rows used": self.nobs, "Rows left out": self._omitted}
         where = {"less": f"below {upper}", "greater": f"above {lower}"}
+        attained = np.floor(1e4 * self.confidence) / 100
+        confidence = max(attained, 100 * (1 - self.model.alpha))
         conclusion = (
-            f"With {100 * self.confidence:.4g}% confidence, at least {100 * self.model.coverage:g}% "
-            "of the population lies "
+            f"With {confidence:g}% confidence, at least "
+            f"{100 * self.model.coverage:g}% of the population lies "
             f"{where.get(self.model.alternative, f'between {lower} and {upper}')}."
         )
         return Description(self._title(), facts, {"": self.to_frame()}, conclusion, self._notes[:])

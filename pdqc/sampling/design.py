@@ -157,9 +157,8 @@ def _goal(
             raise ValueError("alpha and beta are the risks of a wrong decision, such as 0.05.")
         return TwoPoints(given["aql"], given["ltpd"], alpha, beta)
     if given.keys() in ({"ltpd", "process_average"}, {"aoql", "process_average"}) and lot_size:
-        return Rectifying(
-            given["process_average"], lot_size, given.get("aoql"), given.get("ltpd"), beta
-        )
+        limit = given["ltpd" if aoql is None else "aoql"]
+        return Rectifying(given["process_average"], lot_size, limit, aoql is not None, beta)
     raise ValueError(
         "Give aql= and ltpd=; or, for the least total inspection, process_average=, lot_size= "
         "and one of ltpd= and aoql=."
@@ -173,9 +172,9 @@ def _labelled(plan: P, goal: TwoPoints | Rectifying) -> P:
         plan._aim = f"a producer's risk of {goal.alpha:g} and a consumer's risk of {goal.beta:g}"
         return plan
     plan._levels = {"process average": goal.process_average}
-    if goal.ltpd is not None:
-        plan._levels["LTPD"] = goal.ltpd
+    if goal.outgoing:
+        plan._aim = f"the least total inspection with an AOQL of {percent(goal.limit)}"
+    else:
+        plan._levels["LTPD"] = goal.limit
         plan._aim = f"the least total inspection with a consumer's risk of {goal.beta:g}"
-    elif goal.aoql is not None:
-        plan._aim = f"the least total inspection with an AOQL of {percent(goal.aoql)}"
     return plan

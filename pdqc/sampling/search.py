@@ -34,12 +34,15 @@ class TwoPoints:
 
 @dataclass(frozen=True)
 class Rectifying:
-    """Least total inspection at the process average, within an AOQL or a risk at the LTPD."""
+    """Least total inspection at the process average.
+
+    `limit` is the AOQL if `outgoing`, and otherwise the LTPD, whose risk is `beta`.
+    """
 
     process_average: float
     lot_size: int
-    aoql: float | None
-    ltpd: float | None
+    limit: float
+    outgoing: bool
     beta: float
 
     def inspection(self, n: Array, accepted: Array) -> Array:
@@ -127,10 +130,10 @@ def rectifying_attributes(counts: Counts, goal: Rectifying) -> tuple[int, int]:
     """Return the n and c of least average total inspection that give the protection."""
     best, lot = (np.inf, 0, 0), goal.lot_size
     for c in _acceptance_numbers(_MOST_RECTIFYING, widest=16):
-        if goal.ltpd is not None:
-            n = _protecting_sizes(counts, c, goal.ltpd, goal.beta)
-        else:
+        if goal.outgoing:
             n = _limiting_sizes(counts, c, goal)
+        else:
+            n = _protecting_sizes(counts, c, goal.limit, goal.beta)
         accepted = counts.at_most(c, np.minimum(n, lot), goal.process_average)
         total = np.where(n <= lot, goal.inspection(n, accepted), np.inf)
         best = min(best, (total.min(), int(n[total.argmin()]), int(c[total.argmin()])))
@@ -152,7 +155,7 @@ def _limiting_sizes(counts: Counts, c: Array, goal: Rectifying) -> Array:
         def passed(p: Array) -> Array:
             return counts.attainable(p) * counts.at_most(c[:, None], n[:, None], p)
 
-        return curves.worst_outgoing(passed, len(c))[1] * (1 - n / goal.lot_size) <= goal.aoql
+        return curves.worst_outgoing(passed, len(c))[1] * (1 - n / goal.lot_size) <= goal.limit
 
     return curves.smallest(within_limit, c + 1, goal.lot_size)
 
@@ -176,16 +179,16 @@ def rectifying_variables(goal: Rectifying, sigma_known: bool) -> tuple[int, floa
     """Return the n and k of least average total inspection that give the protection."""
 
     def constant(n: Array) -> Array:
-        if goal.aoql is None:
-            return curves.variables_constant(n, goal.ltpd, goal.beta, sigma_known)
-        return _limiting_constants(n, goal.aoql / (1 - n / goal.lot_size), sigma_known)
+        if not goal.outgoing:
+            return curves.variables_constant(n, goal.limit, goal.beta, sigma_known)
+        return _limiting_constants(n, goal.limit / (1 - n / goal.lot_size), sigma_known)
 
     def inspection(n: Array) -> Array:
         accepted = curves.variables_acceptance(n, constant(n), goal.process_average, sigma_known)
         return goal.inspection(n, accepted)
 
     # Beyond this size the sample alone removes enough defectives to hold an AOQL.
-    largest = int(min(np.ceil(goal.lot_size * (1 - (goal.aoql or 0))) - 1, MOST_MEASURED))
+    largest = int(min(np.ceil(goal.lot_size * (1 - goal.limit * goal.outgoing)) - 1, MOST_MEASURED))
     least = 1 if sigma_known else 2
     if largest < least:
         raise ValueError(f"A lot of {goal.lot_size:,} is too small to sample. Inspect all of it.")

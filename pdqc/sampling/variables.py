@@ -15,7 +15,8 @@ from pdqc.core.types import Array
 from pdqc.sampling import curves
 from pdqc.sampling.plan import Decision, Plan
 
-MOST_MEASURED = 1_000_000
+# Far beyond this, the series for the noncentral t stops converging.
+MOST_MEASURED = 10_000
 
 
 class VariablesPlan(Plan):

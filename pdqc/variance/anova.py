@@ -151,8 +151,9 @@ class RandomAnova:
     def _require_freedom(self, df: Array) -> None:
         if not df[:-1].all():
             raise DataError(
-                f"{quote(self.names[df[:-1].argmin()])} has no degrees of freedom: it needs at least "
-                "2 levels within some level of the terms before it. Leave it out, or supply more data."
+                f"{quote(self.names[df[:-1].argmin()])} has no degrees of freedom: it needs "
+                "at least 2 levels within some level of the terms before it. Leave it out, or "
+                "supply more data."
             )
         if not df[-1]:
             raise DataError(

@@ -96,7 +96,7 @@ def test_variables_acceptance_equals_simulation(sigma_known):
     assert plan.accept_probability(0.08) == pytest.approx(accepted.mean(), abs=0.005)
 
 
-@pytest.mark.parametrize(("n", "k"), [(2, 1), (5, 3), (31, 4), (500, 2), (100_000, 3), (40, -1)])
+@pytest.mark.parametrize(("n", "k"), [(2, 1), (5, 3), (31, 4), (500, 2), (10_000, 3), (40, -1)])
 def test_variables_curve_falls_from_one_to_zero(n, k):
     chances = VariablesPlan(n, k).accept_probability(stats.norm.cdf(np.linspace(-40, 40, 801)))
     assert (chances[0], chances[-1]) == (1, 0)
@@ -147,6 +147,11 @@ def test_double_plan_meets_both_risks_with_the_least_sampling(lot_size):
     meets = (chances[:, 0] >= 0.95) & (chances[:, 1] <= 0.1)
     assert_allclose(plan.asn(0.02), np.array([r["asn"].iloc[0] for r in rivals])[meets].min())
     assert plan.accept_probability(0.02) >= 0.95 and plan.accept_probability(0.2) <= 0.1
+
+
+def test_a_vast_lot_with_a_tiny_limit():
+    plan = variables_plan(aoql=1e-6, process_average=1e-7, lot_size=10**8)
+    assert_allclose(plan.aoql, 1e-6)
 
 
 def test_fractional_defectives_keep_the_guarantee_and_are_noted():
