@@ -56,7 +56,7 @@ def score(intervals):
     return f"{np.mean((lower <= SHIFT) & (upper >= SHIFT)):.3f} | {np.nanmedian(upper - lower):.2f}"
 
 
-def main(replicates=3000, peer_replicates=200):
+def main(replicates=1500, peer_replicates=100):
     warnings.simplefilter("ignore", pdqc.ConvergenceWarning)
     print("| noise | n | pdqc | width | Wald | width | statsmodels | width |")
     print("|---|--:|--:|--:|--:|--:|--:|--:|")

@@ -10,6 +10,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 import pdqc
 
@@ -26,7 +27,7 @@ def row(name, n, pvalues):
     print(f"| {name} | {n} | {' | '.join(f'{rate:.3f}' for rate in rates)} |", flush=True)
 
 
-def change(replicates=1200, n=40):
+def change(replicates=1000, n=40):
     print("| noise | n | bootstrap | chi-square |\n|---|--:|--:|--:|")
     noises = [("ma", value) for value in (-0.8, -0.5, 0, 0.5, 0.8)] + [("ar", 0.5)]
     for seed, (kind, value) in enumerate(noises):
@@ -34,12 +35,12 @@ def change(replicates=1200, n=40):
         pvalues = []
         for y in pdqc.ARMA(**{kind: [value]}).simulate(n, size=replicates, rng=rng):
             result = pd.Series(y).qc.intervention(at=n // 2, order=order)
-            tests = result.change_test(replicates=39, rng=rng), result.change_test("chi2")
-            pvalues.append([test.pvalue for test in tests])
+            test = result.change_test(replicates=19, rng=rng)
+            pvalues.append([test.pvalue, stats.chi2.sf(test.statistic, test.df)])
         row(f"{kind.upper()}(1) {value}", n, pvalues)
 
 
-def joint(replicates=800):
+def joint(replicates=400):
     print("| ma.L1 | n | integrated | Wald |\n|---|--:|--:|--:|")
     for seed, (name, matrix) in enumerate(VECTOR_NOISES.items()):
         for n in (60, 200):
@@ -47,7 +48,7 @@ def joint(replicates=800):
             for y in pdqc.VARMA(ma=[matrix], cov=COV).simulate(n, size=replicates, rng=[seed, n]):
                 result = pd.DataFrame(y).qc.multivariate_intervention(at=n // 2)
                 step, cov = result.step.to_numpy(), result.cov_params().to_numpy()[2:4, 2:4]
-                wald = np.exp(-step @ np.linalg.solve(cov, step) / 2)
+                wald = stats.chi2.sf(step @ np.linalg.solve(cov, step), 2)
                 pvalues.append([result.effect_test().pvalue, wald])
             row(name, n, pvalues)
 
@@ -59,8 +60,7 @@ def vector_change(replicates=200, n=60):
     for y in pdqc.VARMA(ma=[matrix], cov=COV).simulate(n, size=replicates, rng=rng):
         result = pd.DataFrame(y).qc.multivariate_intervention(at=n // 2)
         test = result.change_test(replicates=19, rng=rng)
-        half = test.statistic / 2  # the chi-square tail on 4 degrees of freedom
-        pvalues.append([test.pvalue, np.exp(-half) * (1 + half)])
+        pvalues.append([test.pvalue, stats.chi2.sf(test.statistic, test.df)])
     row(name, n, pvalues)
 
 

@@ -1,4 +1,9 @@
-"""The likelihood-ratio test that the noise changed at the intervention."""
+"""The likelihood-ratio test that the noise changed at the intervention.
+
+On a short series the ratio's null distribution depends strongly on the coefficients, so that even
+its bootstrap misses the level. The ratio of restricted likelihoods depends on them far less, and
+that is what the bootstrap compares.
+"""
 
 from __future__ import annotations
 
@@ -61,7 +66,7 @@ def likelihood_ratio_test(
     notes = []
     if method == "bootstrap":
         pvalue = (1 + bootstrap(replicates, generator(rng))) / (1 + replicates)
-        source = f"parametric bootstrap, {replicates:,} replicates"
+        source = f"parametric bootstrap of the restricted ratio, {replicates:,} replicates"
     else:
         pvalue, source = special.chdtrc(df, statistic), "chi-square approximation"
         if short:
@@ -114,10 +119,7 @@ class NestedModels:
         return max(2 * float(steady - changing), 0.0)
 
     def bootstrap(self, replicates: int, rng: np.random.Generator) -> int:
-        """Count the series without a change whose statistic reaches the observed one.
-
-        They are drawn from the restricted-likelihood fit, which lands on the boundary less often.
-        """
+        """Count the series without a change whose restricted ratio reaches the observed one."""
         simulate = functools.partial(_simulate, ArimaFit(self._steady, "reml"))
         return _count_reaching(
             self._statistics, self._steady.response, simulate, replicates, rng, 50
@@ -146,16 +148,18 @@ def _minimise_each(
     """Return the best angles and the least loss for each response."""
     count, size = len(responses), likelihood.size
     if not size:
-        return np.zeros((count, 0)), likelihood.loss(np.zeros((count, 0)), "ml", responses)
+        return np.zeros((count, 0)), likelihood.loss(np.zeros((count, 0)), "reml", responses)
     points, neighbours = search.scan_design(size, {1: 11, 2: 49}.get(size, 60))
-    scan = likelihood.loss(np.tile(points, (count, 1)), "ml", responses.repeat(len(points), axis=0))
+    scan = likelihood.loss(
+        np.tile(points, (count, 1)), "reml", responses.repeat(len(points), axis=0)
+    )
     chosen = [search.valleys(row, neighbours, 2, 2.0) for row in scan.reshape(count, -1)]
     starts = points[np.concatenate(chosen)]
     owners = np.arange(count).repeat([len(one) for one in chosen])
     if extra_start is not None and size > 2:
         starts, owners = np.vstack([starts, extra_start]), np.append(owners, np.arange(count))
     minima = search.descend(
-        lambda at, start: likelihood.loss(at, "ml", responses[owners[start]]),
+        lambda at, start: likelihood.loss(at, "reml", responses[owners[start]]),
         starts,
         tolerance=1e-3,
     )
@@ -177,15 +181,15 @@ class NestedVectorModels:
         return max(2 * (VectorFit(self._changing, "ml").llf - VectorFit(self._steady, "ml").llf), 0)
 
     def bootstrap(self, replicates: int, rng: np.random.Generator) -> int:
-        """Count the series without a change whose statistic reaches the observed one."""
+        """Count the series without a change whose restricted ratio reaches the observed one."""
         truth = VectorFit(self._steady, "reml")
         start = self._steady.shrink(truth.point[None], 0.8)
 
         def statistics(responses: Array) -> Array:
             starts = start.repeat(len(responses), axis=0)
-            steady = descend(self._steady, starts, "ml", responses)
+            steady = descend(self._steady, starts, "reml", responses)
             starts = repeat_regime(self._steady, self._steady.shrink(steady.points, 0.95))
-            return 2 * (steady.values - descend(self._changing, starts, "ml", responses).values)
+            return 2 * (steady.values - descend(self._changing, starts, "reml", responses).values)
 
         return _count_reaching(
             statistics, self._steady.response, truth.simulate, replicates, rng, 10

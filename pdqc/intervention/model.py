@@ -134,6 +134,10 @@ class Intervention(FormulaModel):
         estimator = self.method if method is None else check_choice("method", method, METHODS)
         style = self.inference if inference is None else inference
         check_choice("inference", style, INFERENCES)
+        if "variance" in self.changes and estimator in ("cls", "uls"):
+            raise ValueError(
+                "Least squares cannot estimate a change in variance. Use method='ml' or 'reml'."
+            )
         return self._fit_each(lambda table: self._fit(table, estimator, style))
 
     def _fit(self, table: Table, method: str, inference: str) -> InterventionResults:

@@ -202,7 +202,8 @@ class MultivariateInterventionResults(Results):
         ----------
         method : {"auto", "bootstrap", "chi2"}
             Where the p-value comes from. "auto" is the parametric bootstrap while a stretch has
-            under 200 rows and the series at most 2,000.
+            under 200 rows and the series at most 2,000. The bootstrap compares ratios of
+            restricted likelihoods, which holds the level better.
         replicates : int
             The number of bootstrap series.
         alpha : float

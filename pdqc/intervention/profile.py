@@ -46,6 +46,7 @@ def profile_table(fit: ArimaFit, axes: dict[str, int], points: int | None) -> pd
         n, deviance = fit.nobs, found.logdet
         if fit.method == "reml":
             n, deviance = fit.df_resid, deviance - 2 * np.linalg.slogdet(found.root)[1]
+            deviance -= 2 * likelihood.curve_sizes(values[allowed])
         llf = -(deviance + n * (1 + np.log(2 * np.pi * found.ssr / n))) / 2
         criterion = found.ssr if CRITERIA[fit.method] == "ssr" else llf
         results[allowed] = np.column_stack([criterion, found.beta]) * usable

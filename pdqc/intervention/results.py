@@ -178,7 +178,8 @@ class InterventionResults(Results):
         ----------
         method : {"auto", "bootstrap", "chi2"}
             Where the p-value comes from. "auto" is the parametric bootstrap while a stretch has
-            under 200 values and the series at most 2,000.
+            under 200 values and the series at most 2,000. The bootstrap compares ratios of
+            restricted likelihoods, which holds the level better.
         changes : list of {"ar", "ma", "variance"}, optional
             What may have changed: by default the model's `changes`, or else its coefficients.
         replicates : int

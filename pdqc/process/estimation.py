@@ -221,6 +221,8 @@ class ArimaFit:
         around = self.likelihood.evaluate(angles, self.method == "cls")
         outputs = self._parameters(angles, around.adjustment, around.ssr)
         loss = around.loss(self.method)
+        if self.method == "reml":
+            loss -= self.likelihood.curve_sizes(self.likelihood.values(angles))
         return search.central_derivatives(loss, outputs, len(free), HESSIAN_STEP)
 
     def angle_cov(self) -> Array:

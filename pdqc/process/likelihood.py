@@ -154,7 +154,21 @@ class Likelihood:
 
     def loss(self, angles: Array, method: str, responses: Array | None = None) -> Array:
         """Return what `method` minimises, at each row of angles."""
-        return self.evaluate_values(self.values(angles), method == "cls", responses).loss(method)
+        values = self.values(angles)
+        loss = self.evaluate_values(values, method == "cls", responses).loss(method)
+        return loss - self.curve_sizes(values) if method == "reml" else loss
+
+    def curve_sizes(self, values: Array) -> Array | float:
+        """Return the curves' log lengths under white noise, beyond the other regressors.
+
+        The restricted likelihood takes the curves in these units. Otherwise it would favour the
+        rates that make a curve small or nearly redundant.
+        """
+        if self.curves is None:
+            return 0.0
+        white = values.copy()
+        white[:, : self.noise.size] = self.noise.coefficients(np.zeros((1, self.noise.size)))
+        return self.evaluate_values(white).log_pivots[:, self.x.shape[1] : -1].sum(axis=1)
 
     def _batch_columns(self, values: Array, responses: Array | None) -> Array:
         if self.curves is None and responses is None:

@@ -102,11 +102,4 @@ class _Cube:
             "variance": -below - above,
         }
         prior = np.select([self._kinds == kind for kind in priors], list(priors.values()))
-        logs = (prior + (below + above) / 2).sum(axis=1) - likelihood.loss(angles, "reml")
-        if likelihood.curves:
-            # A flat prior on a curve's size would favour the rates that make it nearly redundant.
-            angles[:, : likelihood.noise.size] = 0
-            logs += (
-                likelihood.evaluate(angles).log_pivots[:, likelihood.x.shape[1] : -1].sum(axis=1)
-            )
-        return logs
+        return (prior + (below + above) / 2).sum(axis=1) - likelihood.loss(angles, "reml")

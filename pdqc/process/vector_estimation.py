@@ -211,7 +211,7 @@ class VectorFit:
         curvature, axes = np.linalg.eigh(np.nan_to_num(hessian))
         cov = (axes / np.abs(curvature).clip(n / 20, max(3 * n, n * n / 50))) @ axes.T
         center = likelihood.shrink(self.point[None], max(1 - 6 / n, 0.7))[0]
-        count = 512 if likelihood.cost < 50_000 else 128
+        count = 128 if likelihood.cost > 50_000 else 256 if likelihood.size <= 6 else 512
         return quadrature.importance_sample(self._log_density, center, 1.3 * cov, count)
 
     def _log_density(self, points: Array) -> Array:
