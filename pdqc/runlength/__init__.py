@@ -8,6 +8,8 @@ from pdqc.runlength.economic_results import EconomicDesign
 from pdqc.runlength.guarantee import arl0_quantile, guaranteed
 from pdqc.runlength.multivariate import MewmaScheme, T2Scheme
 from pdqc.runlength.scheme import Scheme
+from pdqc.runlength.simulation import simulate
+from pdqc.runlength.simulation_results import SimulatedRuns
 from pdqc.runlength.univariate import CusumScheme, EwmaScheme, ShewhartScheme
 
 __all__ = [
@@ -19,6 +21,7 @@ __all__ = [
     "PoissonScheme",
     "Scheme",
     "ShewhartScheme",
+    "SimulatedRuns",
     "T2Scheme",
     "arl0_quantile",
     "best_cusum",
@@ -32,5 +35,6 @@ __all__ = [
     "mewma_arl",
     "p_arl",
     "shewhart_arl",
+    "simulate",
     "t2_arl",
 ]

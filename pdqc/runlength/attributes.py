@@ -26,7 +26,7 @@ from pdqc.runlength.kernels import runs
 from pdqc.runlength.kernels.automaton import ORDER_KINDS
 from pdqc.runlength.kernels.chains import Distribution
 from pdqc.runlength.scheme import Scheme
-from pdqc.runlength.univariate import rule_facts
+from pdqc.runlength.univariate import name_rules
 
 
 class _CountScheme(Scheme):
@@ -89,16 +89,19 @@ class _CountScheme(Scheme):
         mean, slack = self._center + shift * self._sigma, TIE * self._sigma
         return (mean >= -slack) & (mean <= self._largest + slack)
 
+    def _sees_falls(self) -> bool:
+        return self.counts[0] > 0 or len(self.rules) > 1
+
     def _spread(self, shifts: Array) -> Array:
-        both_ways = np.union1d(-shifts[1:], shifts)
+        both_ways = np.union1d(-shifts[1:], shifts) if self._sees_falls() else shifts
         return both_ways[self._possible(both_ways)]
 
     def _facts(self) -> dict[str, str]:
         counts = "{} to {}".format(*self.counts)
-        return super()._facts() | {"counts": counts, "rules": rule_facts(self.rules)}
+        return name_rules(super()._facts() | {"counts": counts}, self.rules)
 
     def _notes(self) -> list[str]:
-        if self.counts[0] or len(self.rules) > 1:
+        if self._sees_falls():
             return []
         return ["No count is below the lower limit, so a fall never signals. Take larger samples."]
 

@@ -72,7 +72,8 @@ class EconomicDesign(Results):
 
         ax = plotting.axes(ax)
         scores = self.to_frame()[self._criterion]
-        ax.plot(scores.index, scores, **plotting.SERIES | {"marker": "o" * (len(scores) < 60)})
+        style: plotting.Style = plotting.SERIES | {"marker": "o" if len(scores) < 60 else ""}
+        ax.plot(scores.index, scores, **style)
         best = f"best: n = {self.n:,}, k = {self.k:.3f}, {_items(scores[self.n])}"
         ax.plot([self.n], [scores[self.n]], label=best, **plotting.SIGNAL)
         if scores.max() > 10 * scores.min():

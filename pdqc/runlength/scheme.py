@@ -136,7 +136,7 @@ class Scheme(Results):
         frame = self.to_frame(self._curve_shifts(shift))
         color = plotting.PALETTE[len(ax.lines) % len(plotting.PALETTE)]
         ax.plot(frame.index, frame["arl"], color=color, linewidth=2, label=self._label())
-        band = plotting.BAND | {"color": color, "alpha": 0.15}
+        band: plotting.Style = plotting.BAND | {"color": color, "alpha": 0.15}
         ax.fill_between(frame.index, frame["q10"], frame["q90"], **band)
         log_axis(ax)
         plotting.label(
@@ -189,7 +189,7 @@ class Scheme(Results):
         return {name: _show(value) for name, value in self._settings().items()}
 
     def _label(self) -> str:
-        shown = ", ".join(f"{name} {value}" for name, value in self._facts().items())
+        shown = ", ".join(f"{name}={value}" for name, value in self._facts().items())
         return f"{self._title}: {shown}"
 
     def _describe(self) -> Description:
@@ -203,7 +203,7 @@ class Scheme(Results):
             conclusion += f" A shift of 1 takes {points_text(frame.loc[1.0, 'arl'])} on average."
         return Description(
             f"Run lengths of the {self._title}",
-            {name.replace("_", " ").capitalize(): text for name, text in self._facts().items()},
+            {_heading(name): text for name, text in self._facts().items()},
             {f"Points to a signal, by shift ({self._unit})": frame},
             conclusion,
             self._notes(),
@@ -286,8 +286,16 @@ def log_axis(ax: Axes) -> None:
     from matplotlib import ticker
 
     ax.set_yscale("log")
+    ax.autoscale_view()
     ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,g}"))
-    ax.yaxis.set_minor_formatter(ticker.LogFormatter())
+    ax.yaxis.set_minor_formatter(ticker.NullFormatter())
+    low, high = ax.get_ylim()
+    if high < 2_000 * low:
+        ax.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+
+
+def _heading(keyword: str) -> str:
+    return keyword if len(keyword) == 1 else keyword.replace("_", " ").capitalize()
 
 
 def _show(value: Any) -> str:

@@ -78,12 +78,11 @@ def _scaled(k: Width, factor: float) -> Width:
     return sides(k, factor) if isinstance(k, tuple) else k * factor
 
 
-def rule_facts(rules: tuple[Rule, ...]) -> str:
-    """Return a set of rules by its name, or else by theirs."""
-    for name in ("western_electric", "nelson"):
-        if set(rules) == set(read_rules(name)):
-            return name
-    return " + ".join(rule.name for rule in rules)
+def name_rules(facts: dict[str, str], rules: tuple[Rule, ...]) -> dict[str, str]:
+    """Show a set of runs rules by its name, or else by theirs, if there are any."""
+    sets = (name for name in ("western_electric", "nelson") if set(rules) == set(read_rules(name)))
+    text = next(sets, " + ".join(rule.name for rule in rules[1:]))
+    return {name: shown for name, shown in (facts | {"rules": text}).items() if shown}
 
 
 class ShewhartScheme(_NormalScheme):
@@ -136,7 +135,7 @@ class ShewhartScheme(_NormalScheme):
         return {"k": self.k, "rules": self.rules, "zone_scale": self.zone_scale}
 
     def _facts(self) -> dict[str, str]:
-        facts = super()._facts() | {"rules": rule_facts(self.rules)}
+        facts = name_rules(super()._facts(), self.rules)
         if self.zone_scale == 1 or not any(rule.sigma for rule in self.rules):
             del facts["zone_scale"]
         return facts

@@ -78,10 +78,10 @@ def test_views(scheme):
 
 def test_schemes_on_one_axes_differ_in_colour_and_lopsided_ones_show_both_ways():
     ax = rl.CusumScheme().plot()
-    assert rl.PoissonScheme(rate=4).plot(ax) is ax
+    assert rl.PoissonScheme(rate=12).plot(ax) is ax
     cusum, counts = ax.lines
     assert cusum.get_color() != counts.get_color()
-    assert cusum.get_xdata().min() == 0 and -2 <= counts.get_xdata().min() < -1.5
+    assert cusum.get_xdata().min() == 0 and -np.sqrt(12) <= counts.get_xdata().min() < -3
 
 
 @pytest.mark.parametrize(
