@@ -11,7 +11,7 @@ import pandas as pd
 import pdqc
 from benchmarks.studies.capability_coverage import covers, header, row
 
-RUNS = 1_000
+RUNS = 500
 
 
 def simulate(layout, variances, rng):

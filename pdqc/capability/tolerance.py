@@ -25,8 +25,8 @@ from pdqc.core.types import Array, Columns, Data, Missing
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# SciPy's series for the noncentral t stops converging in very large samples.
-_LARGEST_FOR_SERIES = 10_000
+# SciPy's series for the noncentral t can fail to converge in large samples.
+_LARGEST_FOR_SERIES = 200
 
 
 @functools.lru_cache(maxsize=4096)
@@ -56,13 +56,13 @@ def _one_sided_factor(n: int, z: float, alpha: float) -> float:
         with np.errstate(all="ignore"):  # older SciPy leaks flags from its root search
             return float(stats.nct.isf(alpha, n - 1, z * np.sqrt(n)) / np.sqrt(n))
     # The same probability, as an average over the narrow distribution of s.
-    s = 1 + np.linspace(-10, 10, 401) / np.sqrt(2 * n)
+    s = 1 + np.linspace(-12, 12, 481) / np.sqrt(2 * n)
     weights = special.softmax((n - 2) * np.log(s) - (n - 1) * (s**2 - 1) / 2)
 
     def excess_risk(k: float) -> float:
         return weights @ special.ndtr(np.sqrt(n) * (z - k * s)) - alpha
 
-    return optimize.brentq(excess_risk, z - 1, z + 1, xtol=1e-13)
+    return optimize.brentq(excess_risk, z - 2 - abs(z), z + 2 + abs(z), xtol=1e-13)
 
 
 def order_confidence(n: Any, excluded: Any, coverage: float) -> Array:

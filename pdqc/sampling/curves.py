@@ -11,6 +11,9 @@ from scipy import special
 
 from pdqc.core.types import Array
 
+# In larger samples, SciPy's search for a noncentral t quantile can stray where its series fails.
+_LARGEST_INVERTED = 200
+
 
 @dataclass(frozen=True)
 class Counts:
@@ -102,8 +105,25 @@ def variables_constant(n: Any, p: Any, chance: Any, sigma_known: bool) -> Array:
         return inside - special.ndtri(chance) / root
     from scipy.stats import nct
 
+    n, p, chance, root, inside = np.broadcast_arrays(n, p, chance, root, inside)
+    k, few = np.empty(n.shape), n <= _LARGEST_INVERTED
     with np.errstate(all="ignore"):  # older SciPy leaks flags from its root search
-        return nct.isf(chance, np.subtract(n, 1), inside * root) / root
+        k[few] = nct.isf(chance[few], n[few] - 1, (inside * root)[few]) / root[few]
+    k[~few] = _large_sample_constant(n[~few], p[~few], chance[~few])
+    return k
+
+
+def _large_sample_constant(n: Array, p: Array, chance: Array) -> Array:
+    """Solve for k by Newton's method, with the slope of the normal approximation."""
+    k = inside = -special.ndtri(p)
+    for _ in range(30):
+        found = np.clip(variables_acceptance(n, k, p, sigma_known=False), 1e-30, 1 - 1e-16)
+        slope = np.sqrt(n) * np.maximum(1 + k * inside / 2, 0.5) / (1 + k**2 / 2) ** 1.5
+        step = (special.ndtri(found) - special.ndtri(chance)) / slope
+        k = k + step
+        if (np.abs(step) < 1e-10).all():
+            break
+    return k
 
 
 def peak(curve: Callable[[Array], Array], low: Array, high: Array) -> tuple[Array, Array]:

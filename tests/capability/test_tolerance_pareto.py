@@ -42,8 +42,8 @@ def test_two_sided_factor_equals_integration_over_the_spread():
 def test_huge_samples_reach_the_normal_quantile():
     assert_allclose(normal_factor(10**7, 0.95, 0.05, True), 1.96, atol=1e-3)
     assert_allclose(normal_factor(10**6, 0.95, 0.05, False), 1.645, atol=3e-3)
-    exact = stats.nct.ppf(0.95, 10_200, 101 * stats.norm.ppf(0.99)) / 101
-    assert_allclose(normal_factor(101**2, 0.99, 0.05, False), exact, rtol=1e-10)
+    exact = stats.nct.ppf(0.95, 224, 15 * stats.norm.ppf(0.99)) / 15
+    assert_allclose(normal_factor(15**2, 0.99, 0.05, False), exact, rtol=1e-10)
 
 
 def test_sides_and_logarithms():

@@ -149,6 +149,15 @@ def test_double_plan_meets_both_risks_with_the_least_sampling(lot_size):
     assert plan.accept_probability(0.02) >= 0.95 and plan.accept_probability(0.2) <= 0.1
 
 
+def test_a_large_variables_plan_is_the_smallest():
+    plan = variables_plan(aql=0.01, ltpd=0.02)
+    n = np.array([plan.n - 1, plan.n])
+    k = stats.nct.isf(0.95, n - 1, stats.norm.isf(0.01) * n**0.5) / n**0.5
+    risks = stats.nct.sf(k * n**0.5, n - 1, stats.norm.isf(0.02) * n**0.5)
+    assert risks[0] > 0.1 >= risks[1] and plan.n > 300
+    assert_allclose(plan.k, k[1], rtol=1e-9)
+
+
 def test_a_vast_lot_with_a_tiny_limit():
     plan = variables_plan(aoql=1e-6, process_average=1e-7, lot_size=10**8)
     assert_allclose(plan.aoql, 1e-6)
