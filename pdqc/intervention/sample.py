@@ -144,6 +144,10 @@ class Sample:
             first = noise.lost + max(later, noise.ar_lags)
             purpose = f"changes={list(changes)} in {noise} noise"
             schedule.require([first, *[later] * len(suffixes)], purpose, self._subject)
+        if "variance" in changes:
+            values = np.where(schedule.used, self.y, np.nan)
+            for stretch in np.split(values, schedule.positions):
+                require_variation(stretch, self.name, "changes=['variance'], in each stretch,")
         return noise
 
     def likelihood(self, noise: NoiseModel) -> Likelihood:

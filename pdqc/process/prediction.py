@@ -136,10 +136,9 @@ def _filter_blocks(
             center, cov, unknown = _pin_levels(cov, values, pinned, size, filters, difference)
             seen[pinned] = False
         used = np.flatnonzero(seen)
-        factor = np.linalg.cholesky(cov[used][:, used])
-        sides = np.hstack([cov[used], values[start + used] - center[used]])
-        if len(used):
-            sides = linalg.solve_triangular(factor, sides, lower=True, check_finite=False)
+        sides = _whiten(
+            cov[used][:, used], np.hstack([cov[used], values[start + used] - center[used]])
+        )
         gains, surprises = sides[:, : len(cov)].T, sides[:, len(cov) :]
         gains = gains * (np.arange(len(cov))[:, None] > used)
         center = center + gains @ surprises
@@ -148,6 +147,18 @@ def _filter_blocks(
         variance[start:stop] = np.where(unknown, np.nan, spread)
         state, state_cov = center[size:], cov[size:, size:] - gains[size:] @ gains[size:].T
     return Prediction(mean, variance), (state, state_cov)
+
+
+def _whiten(cov: Array, columns: Array) -> Array:
+    if not len(cov):
+        return columns
+    factor, failed = linalg.lapack.dpotrf(cov, lower=1)
+    if failed:
+        raise DataError(
+            "The noise is too close to a unit root, or to no variance, to be predicted. "
+            "Difference the series, or choose a smaller model."
+        )
+    return linalg.solve_triangular(factor, columns, lower=True, check_finite=False)
 
 
 def _blocks(

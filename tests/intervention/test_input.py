@@ -93,6 +93,7 @@ def test_shuffled_rows_absent_periods_and_missing_values():
         (WORKED[:22], {"transition": 2}, "0 usable rows from 20 on"),
         (WORKED * 0 + 5, {}, "'y' has no variation"),
         (WORKED * 0 + (WORKED.index >= 20) / 3, {}, "'y'.*no variation about its fitted level"),
+        (WORKED * (WORKED.index < 20), {"changes": "variance"}, "no variation.*each stretch"),
         (WORKED.replace(2.0, np.inf), {}, "row 21"),
         (WORKED.mask(WORKED.index == 20), {"effect": "pulse"}, "'pulse' cannot be estimated"),
         (WORKED, {"trend": True, "order": (0, 2, 1)}, "'trend' cannot be estimated"),
