@@ -17,6 +17,8 @@ MAX_SEARCH_RUNS = 4096
 MAX_SEARCH_FACTORS = 127
 
 Columns = tuple[int, ...]
+# Block columns, their products, the effects that they take, and those that each further one would.
+_Choice = tuple[list[int], Array, Array, Array]
 
 
 def signs(columns: Sequence[int], basic: int) -> Array:
@@ -118,15 +120,14 @@ def block_columns(columns: Sequence[int], basic: int, splits: int) -> list[int] 
     """
     everything = np.arange(2**basic)
     counts = effect_counts(columns, basic, min(len(columns), 8))[1:]
-    # For each choice so far: its columns, their products, and what each further column costs.
-    beam = [([], np.array([0]), np.zeros(len(counts), dtype=np.int64), counts)]
+    beam: list[_Choice] = [([], np.array([0]), np.zeros(len(counts), dtype=np.int64), counts)]
     for _ in range(splits):
         options = []
         for parent, (_, products, lost, cost) in enumerate(beam):
             lowest_of_its_set = (everything[:, None] ^ products).min(axis=1) == everything
             free = np.flatnonzero(lowest_of_its_set & (cost[0] == 0))[1:]
             options += [((lost + cost[:, c]).tolist(), parent, int(c)) for c in free]
-        grown: dict[bytes, tuple[list[int], Array, Array, Array]] = {}
+        grown: dict[bytes, _Choice] = {}
         for total, parent, column in sorted(options):
             chosen, products, _, cost = beam[parent]
             products = np.sort(np.concatenate([products, products ^ column]))

@@ -64,7 +64,7 @@ def word_lengths(settings: pd.DataFrame) -> pd.Series:
     index = pd.RangeIndex(1, settings.shape[1] + 1, name="length")
     levels = _level_numbers(settings[_corners(settings)])
     sizes = levels.max(axis=0) + 1
-    balanced = all(np.ptp(np.bincount(column)) == 0 for column in levels.T)
+    balanced = all(np.ptp(np.bincount(x)) == 0 for x in levels.T) and sizes.max() < len(levels)
     repeats = np.unique(levels, axis=0, return_counts=True)[1]
     if len(repeats) == math.prod(sizes.tolist()) and np.ptp(repeats) == 0:
         return pd.Series(0, index, name="words")

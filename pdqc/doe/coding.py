@@ -19,7 +19,7 @@ from pdqc.core.formula import Design
 from pdqc.core.formula_text import PLACEHOLDER, FormulaText
 from pdqc.core.numbers import parse_numbers
 from pdqc.core.table import Table
-from pdqc.core.text import join, quote
+from pdqc.core.text import format_label, join, quote
 from pdqc.core.types import Array
 from pdqc.doe.factors import Factor, read_factors
 
@@ -84,7 +84,12 @@ class Coding:
         """Return the coding for a summary, unless the data were coded already."""
         if not self.pairs and all(ends == (-1, 1) for ends in self.ranges.values()):
             return {}
-        return {"Settings coded as -1 and 1": self.to_frame()}
+        return {"Settings coded as -1 and 1": self.to_frame().map(level_text)}
+
+
+def level_text(level: Any) -> str:
+    """Return a setting with all the digits that it was given."""
+    return f"{level:.12g}" if isinstance(level, float) else format_label(level)
 
 
 def as_categories(table: Table, name: Hashable) -> pd.Categorical:

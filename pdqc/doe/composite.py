@@ -12,6 +12,7 @@ import pandas as pd
 from pdqc.core.options import check_choice, check_integer, check_positive
 from pdqc.core.text import quote
 from pdqc.core.types import Array, Seed
+from pdqc.doe.blocking import balanced_blocks
 from pdqc.doe.factorials import fractional_factorial
 from pdqc.doe.factors import Factor, Factors, read_factors, require_three_settings
 from pdqc.doe.sheet import BLOCK, MAX_RUNS, Layout, check_runs, decode, full_grid, run_sheet
@@ -219,7 +220,16 @@ def box_behnken(
         groups = [list(pair) for pair in itertools.combinations(range(k), 2)]
     corners = 2 * full_grid([2] * len(groups[0])) - 1
     points = np.vstack([corners @ np.eye(k)[group] for group in groups])
-    if len(groups[0]) == 3 and layout.parts == 2:
-        half = np.tile(corners.prod(axis=1) > 0, len(groups)).astype(int)
-        return layout.sheet(found, points, lambda _: half)
-    return layout.sheet(found, points)
+
+    def split(parts: int) -> Array:
+        # Blocks are orthogonal if they halve each triple, or give each factor as many pairs.
+        if len(groups[0]) == 3 and parts == 2:
+            return np.tile(corners.prod(axis=1) > 0, len(groups)).astype(int)
+        if len(groups[0]) == 2 and (k - 1) % parts == 0 and len(groups) % parts == 0:
+            members = np.abs(points[::4])
+            part = balanced_blocks(members, parts)
+            if not np.ptp(np.eye(parts)[part].T @ members):
+                return part.repeat(4)
+        return balanced_blocks(points, parts)
+
+    return layout.sheet(found, points, split)

@@ -28,6 +28,7 @@ _RUNS: dict[str, Any] = {
 }
 _FILL: dict[str, Any] = {"levels": 12, "cmap": "viridis", "alpha": 0.85}
 _LINES: dict[str, Any] = {"colors": "white", "linewidths": 0.5, "linestyles": "solid"}
+_CENTRED: dict[str, Any] = {"ha": "center", "va": "center"}
 _CORNERS = np.array([[0.5, np.sqrt(0.75)], [0, 0], [1, 0]])
 
 
@@ -95,7 +96,7 @@ def draw_ternary(
     x, y = (shares @ _CORNERS).T
     heights = _visible(surface(shares @ vertices))
     filled = ax.tricontourf(x, y, heights, **_FILL)
-    ax.tricontour(x, y, heights, levels=filled.levels, **_LINES)
+    ax.tricontour(x, y, heights, levels=list(filled.levels), **_LINES)
     ax.figure.colorbar(filled, ax=ax, shrink=0.8).ax.tick_params(labelsize=9)
     ax.plot(*_CORNERS[[0, 1, 2, 0]].T, color="black", linewidth=1)
     ax.plot(*(runs @ _CORNERS).T, **_RUNS)
@@ -106,10 +107,14 @@ def draw_ternary(
             tick, across = share * here + (1 - share) * back, share * here + (1 - share) * onward
             ax.plot(*np.transpose([tick, across]), color="black", linewidth=0.4, alpha=0.3)
             text = format_number(least + share * (most - least), digits=3)
-            ax.text(*(tick + 0.06 * outward), text, fontsize=8, ha="center", va="center")
+            ax.annotate(text, tuple(tick + 0.06 * outward), fontsize=8, **_CENTRED)
+        side = (here + back) / 2 + 0.17 * outward
+        ax.annotate(
+            plotting.plain(name), tuple(side), rotation=(-60, 60, 0)[j], fontsize=9, **_CENTRED
+        )
         corner = f"{plotting.plain(name)} = {format_number(most, digits=3)}"
-        ax.text(here[0], here[1] + (0.06 if j == 0 else -0.11), corner, ha="center", va="center")
-    ax.set(aspect="equal", xlim=(-0.15, 1.15), ylim=(-0.16, 0.98))
+        ax.text(here[0], here[1] + (0.06 if j == 0 else -0.11), corner, **_CENTRED)
+    ax.set(aspect="equal", xlim=(-0.15, 1.15), ylim=(-0.2, 0.98))
     ax.set_axis_off()
 
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from scipy import linalg
 
 from pdqc.core import plotting
 from pdqc.core.description import Description
@@ -199,7 +200,7 @@ class DesignSummaryResults(Results):
             return 0.0, 0.0, 0.0
         root = self._solution.cov_root[self._columns] * math.sqrt(self.nobs)
         terms = len(root)
-        log_determinant = 2 * np.log(np.abs(np.linalg.qr(root.T, mode="r").diagonal())).sum()
+        log_determinant = 2 * np.log(linalg.svdvals(root)).sum()
         worst = np.sum((self._design.x[:, self._columns] @ root) ** 2, axis=1).max()
         shares = (
             math.exp(-log_determinant / terms),

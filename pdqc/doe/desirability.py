@@ -58,15 +58,15 @@ def read_wishes(
             f"goals must be a dict such as {{'y': ('maximize', 70, 80)}}, not {goals!r}."
         )
     importance, shape = importance or {}, shape or {}
-    for given, known in ((goals, observed), (importance, goals), (shape, goals)):
-        for name in given:
+    for named, known in ((goals, observed), (importance, goals), (shape, goals)):
+        for name in named:
             if name not in known:
                 raise ValueError(
                     f"There is no goal or response {quote(name)}.{suggest(name, known)}"
                 )
     wishes = {}
     for name, given in goals.items():
-        goal, *numbers = given if isinstance(given, tuple | list) and given else (given,)
+        goal, *numbers = list(given) if isinstance(given, tuple | list) and given else [given]
         check_choice(f"The goal of {quote(name)}", goal, ("maximize", "minimize", "target"))
         values = [check_number(f"A limit of {quote(name)}", number) for number in numbers]
         wanted = 3 if goal == "target" else 2

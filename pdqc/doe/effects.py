@@ -14,7 +14,7 @@ from pdqc.core.model import FormulaModel
 from pdqc.core.options import check_probability
 from pdqc.core.table import Table
 from pdqc.core.text import count, join, quote
-from pdqc.core.types import Columns, Data, Missing
+from pdqc.core.types import Array, Columns, Data, Missing
 from pdqc.doe import aliasing, coding
 from pdqc.doe.effects_results import FactorialResults, Structure
 from pdqc.doe.experiment import coded_sample, product, require_estimable, term_columns
@@ -87,37 +87,35 @@ class Factorial(FormulaModel):
         if "Intercept" not in runs.terms:
             raise ValueError("Effects are measured about a mean. Keep the formula's intercept.")
         remedy = "Use .qc.response_surface() for squares, or .qc.regression() for any function."
-        factors = list(runs.variables)
-        written = _in_order(term_columns(runs, remedy), factors)
+        written = _in_order(term_columns(runs, remedy), list(runs.variables))
         units = self._coding(runs, table)
-        # Of aliased terms the earliest is kept, so these go before any interaction.
-        first = [(name,) for name in (self.block, units.curvature) if name is not None]
-
-        def sample_of(terms: list[tuple[Hashable, ...]]) -> Sample:
-            return coded_sample(runs, table, units, list(map(product, terms)), self.time)
-
-        sample = sample_of([*first, *written])
-        chains = aliasing.alias_chains(
-            sample.design, aliasing.omitted_effects(sample.design, factors)
-        )
-        repeated = aliasing.repeated_terms(sample.design, chains)
-        kept = [term for term in [*first, *written] if _name(term) not in repeated]
-        if repeated:
-            sample = sample_of(kept)
-        if lost := [name for name in factors if (name,) in written and (name,) not in kept]:
+        blocks = [] if self.block is None else [(self.block,)]
+        chains, repeated = self._aliases(runs, table, units, [*blocks, *written])
+        kept = {_name(term): term for term in written if _name(term) not in repeated}
+        curvature = [] if units.curvature is None else [(units.curvature,)]
+        terms = [product(term) for term in [*blocks, *kept.values(), *curvature]]
+        sample = coded_sample(runs, table, units, terms or ["1"], self.time)
+        aliases = {term: chains.get(term, []) for term in sample.design.terms}
+        structure = Structure(kept, aliases, repeated, units.curvature)
+        self._check(sample, structure, units)
+        if lost := [_name(term) for term in written if len(term) == 1 and _name(term) in repeated]:
             warn(
-                f"The main effect of {join(lost)} is aliased with {chains[str(lost[0])][0]}, and "
-                "is left out. Add runs that separate them.",
+                f"The main effect of {join(lost)} is aliased with {chains[lost[0]][0]}, and is "
+                "left out. Add runs that separate them.",
                 DataWarning,
             )
-        structure = Structure(
-            terms={_name(term): term for term in kept if term not in first},
-            aliases={term: chains[term] for term in sample.design.terms},
-            repeated=repeated,
-            curvature=units.curvature if (units.curvature,) in kept else None,
-        )
-        self._check(sample, structure, units)
         return FactorialResults(self, sample, units, structure)
+
+    def _aliases(
+        self, runs: Design, table: Table, units: CentredCoding, terms: list[tuple[Hashable, ...]]
+    ) -> tuple[dict[str, list[str]], list[str]]:
+        """Return the terms' aliases in the corner runs, and the terms that repeat earlier ones."""
+        used = table.take(runs.rows)
+        formula = f"~ {' + '.join(map(product, terms))}"
+        corners = Design(formula, units.encode(used), coding="sum", keep=~units.at_centre(used))
+        omitted = aliasing.omitted_effects(corners, list(runs.variables))
+        chains = aliasing.alias_chains(corners, omitted)
+        return chains, aliasing.repeated_terms(corners, chains)
 
     def _coding(self, runs: Design, table: Table) -> CentredCoding:
         settings = runs.variables
@@ -130,7 +128,10 @@ class Factorial(FormulaModel):
         categories = [name for name in settings if name not in ranges and name not in found.pairs]
         categories += [] if self.block is None else [self.block]
         units = CentredCoding(ranges, found.pairs, categories, centred)
-        if centred:
+        used = table.take(runs.rows)
+        blocks = np.zeros(len(used)) if self.block is None else used.codes(self.block)[0]
+        # Centre runs in blocks of their own cannot be compared with the corners.
+        if np.isin(blocks[units.at_centre(used)], blocks[~units.at_centre(used)]).any():
             units.curvature = "Curvature"
             while units.curvature in table:
                 units.curvature += "'"
@@ -167,12 +168,14 @@ class CentredCoding(coding.Coding):
         """Return a copy of the table in coded units."""
         coded = super().encode(table)
         if self.curvature is not None:
-            offsets = table.matrix(list(self.centred)) - list(self.centred.values())
-            spans = [np.ptp(self.ranges[name]) for name in self.centred]
-            coded.frame[self.curvature] = (np.abs(offsets / spans) < coding.TOLERANCE).all(
-                axis=1
-            ) * 1.0
+            coded.frame[self.curvature] = self.at_centre(table).astype(float)
         return coded
+
+    def at_centre(self, table: Table) -> Array:
+        """Mark the centre runs."""
+        offsets = table.matrix(list(self.centred)) - list(self.centred.values())
+        spans = [np.ptp(self.ranges[name]) for name in self.centred]
+        return (np.abs(offsets / spans) < coding.TOLERANCE).all(axis=1) & bool(self.centred)
 
 
 def _centred_factors(runs: Design, numeric: list[Hashable]) -> dict[Hashable, float]:

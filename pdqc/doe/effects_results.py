@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -12,17 +13,18 @@ from scipy import special
 
 from pdqc.core import plotting
 from pdqc.core.description import Description
+from pdqc.core.formula import Design
 from pdqc.core.results import HypothesisTest
 from pdqc.core.table import Table
 from pdqc.core.text import count, format_number, join, pvalue_phrase, quote, suggest
 from pdqc.core.types import Array, Columns
 from pdqc.doe import plots
 from pdqc.doe.aliasing import show_chain
-from pdqc.doe.coding import Coding
+from pdqc.doe.coding import Coding, right_side
 from pdqc.doe.experiment import ExperimentResults
 from pdqc.doe.lenth import Lenth, lenth
-from pdqc.regression import Sample
-from pdqc.regression.inference import t_critical
+from pdqc.regression import RegressionResults, Sample, Terms
+from pdqc.regression.inference import StudentInference, t_critical
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -80,7 +82,8 @@ class FactorialResults(ExperimentResults):
         self.lenth = lenth(self.effects.to_numpy() * typical / own, self.model.alpha)
         if not self.df_resid:
             sigma = self.lenth.pse / 2 / typical
-            self._cov, self._df, self.bse = sigma**2 * unscaled, self.lenth.df, sigma * sizes
+            self._cov, self.bse = sigma**2 * unscaled, sigma * sizes
+            self._inference = StudentInference(self.lenth.df)
 
     @property
     def curvature(self) -> HypothesisTest | None:
@@ -92,7 +95,7 @@ class FactorialResults(ExperimentResults):
             f"Test of curvature: {self._sample.response_name}",
             statistic=self.tvalues[name] ** 2,
             pvalue=self.pvalues[name],
-            df=(1, self._df),
+            df=(1, self._inference.df),
             finding="the response is curved between the factors' levels",
             alpha=self.model.alpha,
             facts={
@@ -100,6 +103,22 @@ class FactorialResults(ExperimentResults):
                 "Rows left out": self._sample.omitted,
             },
         )
+
+    def anova(self, type: int = 3) -> pd.DataFrame:
+        """Test any blocks, the terms from the lowest order up, and any curvature.
+
+        Parameters
+        ----------
+        type : {1, 2, 3}
+            The sums of squares, as for a regression. In a balanced design they are all the same.
+        """
+        table, terms = super().anova(type), list(self._structure.terms)
+        if type == 1:
+            return table
+        places = np.flatnonzero(table.index[:-1].isin(terms))
+        order = np.arange(len(table))
+        order[places] = table.index[:-1].get_indexer(terms)
+        return table.iloc[order]
 
     def to_frame(self) -> pd.DataFrame:
         """Return each term's ``effect, se, lower, upper, t, pvalue`` and lowest ``aliases``.
@@ -121,7 +140,9 @@ class FactorialResults(ExperimentResults):
         if several := [term for term in terms if term not in known]:
             pvalues = self.anova().loc[several, "pvalue"].to_numpy()
             frame.loc[several, "pvalue"] = pvalues
-            frame.loc[several, "t"] = -special.stdtrit(self._df, np.maximum(pvalues, 1e-100) / 2)
+            frame.loc[several, "t"] = -special.stdtrit(
+                self._inference.df, np.maximum(pvalues, 1e-100) / 2
+            )
         return frame.assign(aliases=[show_chain(self.aliases[term]) for term in terms])
 
     def plot(self, ax: Axes | None = None) -> Any:
@@ -142,7 +163,7 @@ class FactorialResults(ExperimentResults):
             sizes, unit = frame["effect"].abs().dropna(), "Size of effect"
         else:
             sizes, unit = frame["t"].abs(), "Size of standardised effect, |t|"
-            lines[f"Significant at {100 * alpha:g}%"] = t_critical(self._df, alpha)
+            lines[f"Significant at {100 * alpha:g}%"] = t_critical(self._inference.df, alpha)
             if self.lenth and not self.df_resid:
                 lines["Simultaneous margin"] = self.lenth.sme / self.lenth.pse
         ax = plots.pareto(ax, sizes, frame["pvalue"] <= alpha, lines)
@@ -236,7 +257,13 @@ class FactorialResults(ExperimentResults):
                     f"{quote(name)} has two levels, which to_frame() compares. For its means, use "
                     "plot_main_effects(), or C() in .qc.regression()."
                 )
-        return super()._means(factor)
+        # A regression holds numbers at their means, but two levels are to count equally.
+        settings = self._design.variables.copy()
+        settings[list(settings.select_dtypes("float"))] = 0.0
+        centred = copy.copy(self)
+        design = Design(right_side(self._design.formula), Table(settings), coding="sum")
+        centred._terms = Terms(design)
+        return RegressionResults._means(centred, factor)
 
     def _describe(self) -> Description:
         facts, frame = self._facts() | {"Mean": self.params["Intercept"]}, self.to_frame()
@@ -252,18 +279,16 @@ class FactorialResults(ExperimentResults):
         }
         if self.df_resid:
             anova = plots.denoise(self.anova(), "sum_sq")
-            tables["Analysis of variance"] = pd.concat(
-                [anova, *self._lack_of_fit_tables().values()]
-            )
+            tables["Analysis of variance"] = self._with_lack_of_fit(anova)
         elif self.lenth:
             facts |= {"Lenth's PSE": self.lenth.pse, "Margin of error": self.lenth.me}
             facts["Simultaneous margin"] = self.lenth.sme
         title = f"Factorial: {plots.shorten(self.model.formula)}"
         return Description(
-            title, facts, tables | self._units.tables(), self._conclusion(), self._notes()
+            title, facts, tables | self._units.tables(), self._verdict(), self._notes()
         )
 
-    def _conclusion(self) -> str:
+    def _verdict(self) -> str:
         frame, alpha, response = self.to_frame(), self.model.alpha, self._sample.response_name
         if frame["pvalue"].isna().all():
             return f"The effects on {response} cannot be tested, since the runs show no error."
@@ -272,13 +297,16 @@ class FactorialResults(ExperimentResults):
         level = f"at the {100 * alpha:g}% level"
         if not len(found):
             return f"No effect on {response} is significant {level}."
-        named = [
-            term
-            if np.isnan(size)
-            else f"{term} ({'+' * (size > 0)}{format_number(size, digits=3)})"
-            for term, size in zip(found.index, found["effect"].tolist(), strict=True)
-        ]
+        named = [self._with_size(term) for term in found.index]
         return f"{join(named, 8)} {'affects' if len(named) == 1 else 'affect'} {response} {level}."
+
+    def _with_size(self, term: str) -> str:
+        if term not in self.effects:
+            return term
+        size, (first, *others) = self.effects[term], self._structure.terms[term]
+        labels = None if others else self._units.pairs.get(first)
+        way = f" from {labels[0]} to {labels[1]}" if labels else ""
+        return f"{term} ({'+' if size > 0 else ''}{format_number(size, digits=3)}{way})"
 
     def _notes(self) -> list[str]:
         notes, frame = [], self.to_frame()
@@ -299,8 +327,15 @@ class FactorialResults(ExperimentResults):
             return [*notes, *self._residual_notes()]
         if self.lenth and not self.lenth.pse:
             return [*notes, "Most effects are exactly zero, so Lenth's method finds no error."]
-        return [
-            *notes,
+        notes.append(
             "No degrees of freedom are left for error, so the tests use Lenth's method, which "
-            "supposes that most effects are zero.",
-        ]
+            "supposes that most effects are zero."
+        )
+        if self.lenth:
+            within = frame["t"].abs() < self.lenth.sme / self.lenth.pse
+            if len(doubtful := frame.index[within & (frame["pvalue"] <= self.model.alpha)]):
+                notes.append(
+                    f"Among {len(frame)} effects, {join(doubtful)} could be chance: only effects "
+                    "beyond the simultaneous margin allow for looking at so many."
+                )
+        return notes

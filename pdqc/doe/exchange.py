@@ -155,7 +155,7 @@ def _tabu_search(plan: Plan, space: Space, goal: Goal, rng: np.random.Generator)
         # A resting run may still move if that sets a record.
         needed = np.where(resting > step, np.exp(record - information.value) + _GAIN, 0)
         gains = information.exchange_gains(runs, rows)
-        gains *= allowed
+        gains[~allowed] = 0
         tops = gains.max(axis=1) * (plan.pinned < 0)
         tops[tops < needed] = 0
         swaps = np.zeros((1, 1)) if goal.weights is None else _swap_gains(plan, information, needed)

@@ -103,8 +103,11 @@ class ExperimentResults(RegressionResults):
             for name, effects in zip(groups, np.split(fit.effects, ends)[1:], strict=False)
             if len(effects)
         ]
-        table = anova_table(sources, ("Residual", self.df_resid, self.ssr))
-        return pd.concat([table, *self._lack_of_fit_tables().values()])
+        return self._with_lack_of_fit(anova_table(sources, ("Residual", self.df_resid, self.ssr)))
+
+    def _with_lack_of_fit(self, anova: pd.DataFrame) -> pd.DataFrame:
+        testable = self._lack_of_fit["F"].notna().any()
+        return pd.concat([anova, self._lack_of_fit]) if testable else anova
 
     def _facts(self) -> dict[str, Any]:
         facts = {

@@ -278,7 +278,7 @@ def search_fractions(
         best = aberration.resolution_of(aberration.best_fractions(factors, basic)[0], basic)
         raise ValueError(
             f"{factors} factors in {runs} runs reach resolution {best}, not {least}. The smallest "
-            f"fraction that does has runs={2 ** _smallest(factors, least or 3)[0]}."
+            f"fraction found that does has runs={2 ** _smallest(factors, least or 3)[0]}."
         )
     return basic, fractions
 

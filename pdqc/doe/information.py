@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import lapack
 
 from pdqc.core.types import Array
 
@@ -49,9 +50,16 @@ class Information:
         self._pulled = self.rows if weights is None else weights @ self.rows
         matrix = self.rows.T @ self._pulled
         matrix.flat[:: len(matrix) + 1] += self._goal.ridge
-        self._set_inverse(np.linalg.inv(matrix))
-        by_trace = self._goal.spread is not None
-        self.value = float(-np.log(self._trace) if by_trace else np.linalg.slogdet(matrix)[1])
+        root, singular = lapack.dpotrf(matrix)
+        if singular:
+            self.value = -np.inf
+            return
+        inverse_root = lapack.dtrtri(root)[0]
+        self._set_inverse(inverse_root @ inverse_root.T)
+        if self._goal.spread is None:
+            self.value = 2 * float(np.log(root.diagonal()).sum())
+        else:
+            self.value = -float(np.log(self._trace))
 
     def _set_inverse(self, inverse: Array) -> None:
         self._metrics = [inverse]
@@ -99,7 +107,7 @@ class Information:
     def _gains(self, forms: list[tuple[Array, Array, Array]]) -> Array:
         aa, ab, bb = forms[0]
         ratio = (1 + aa) * (1 - bb)
-        ratio += ab * ab
+        ratio += np.square(ab)
         if len(forms) == 1:
             return ratio
         spread_aa, spread_ab, spread_bb = forms[1]

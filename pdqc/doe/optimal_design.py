@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -63,7 +63,8 @@ def optimal(
         coefficients, or that of a prediction over the region.
     levels : int, optional
         The equally spaced levels that a range may take. By default 2 if the model is linear in
-        it, 3 if quadratic and otherwise 21; with constraints, from 5 to 21.
+        it, 3 if quadratic and otherwise 21; one that a constraint involves takes 21, or 11
+        in a large problem.
     constraints : str, callable or list of them
         Conditions in real units, as for ``DataFrame.query`` (``"a + b <= 1"``), or functions from
         a DataFrame of settings to a mask.
@@ -105,7 +106,9 @@ def optimal(
     if factors is None and candidates is None:
         raise ValueError("Give the factors, or a table of candidates=.")
     found = [] if factors is None else read_factors(factors)
-    limits = list(constraints) if isinstance(constraints, list | tuple) else [constraints]
+    limits: list[Any] = (
+        list(constraints) if isinstance(constraints, list | tuple) else [constraints]
+    )
     region = _region(right_side(formula), found, levels, limits, candidates)
     made = region.settings[:0] if augment is None else Table(augment).frame
     centres = _centres(found, layout, limits)

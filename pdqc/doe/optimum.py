@@ -149,7 +149,8 @@ def most_desirable(
 def _starts(sample: Array, heights: Array) -> list[Array]:
     """Return high points that lie apart, so that they do not all climb the same hill."""
     apart = 0.15 * np.linalg.norm(np.ptp(sample, axis=0))
-    left, starts = sample[np.argsort(-heights)], []
+    left = sample[np.argsort(-heights)]
+    starts: list[Array] = []
     while len(left) and len(starts) < _STARTS:
         starts.append(left[0])
         left = left[np.linalg.norm(left - left[0], axis=1) > apart]

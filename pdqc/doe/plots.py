@@ -14,6 +14,7 @@ from pdqc.core import plotting
 from pdqc.core.errors import DataWarning, warn
 from pdqc.core.text import format_number
 from pdqc.core.types import Array
+from pdqc.doe.coding import level_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -151,19 +152,16 @@ def interactions(ax: Any, means: list[pd.Series], response: str) -> Array:
         table = values.to_numpy().reshape(len(across), len(lines))
         for j, level in enumerate(lines):
             colour, marker = plotting.PALETTE[j % 6], _MARKERS[(j + j // 6) % 6]
-            panel.plot(table[:, j], color=colour, marker=marker, label=level_text(level))
+            panel.plot(
+                table[:, j], color=colour, marker=marker, label=plotting.plain(level_text(level))
+            )
         plotting.legend(panel, title=plotting.plain(lines.name), title_fontsize=9)
         _level_axis(panel, across, across.name, response)
     return panels
 
 
-def level_text(level: Any) -> str:
-    """Return a level as it is to be drawn."""
-    return plotting.plain(f"{level:.10g}" if isinstance(level, float) else level)
-
-
 def _level_axis(ax: Axes, levels: pd.Index, name: Hashable, response: str) -> None:
-    names = [level_text(level) for level in levels]
+    names = [plotting.plain(level_text(level)) for level in levels]
     ax.set_xticks(range(len(levels)), names, rotation=45 if sum(map(len, names)) > 20 else 0)
     ax.set_xlim(-0.3, len(levels) - 0.7)
     spec = ax.get_subplotspec()

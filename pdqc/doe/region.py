@@ -28,6 +28,7 @@ MAX_TERMS = 1000
 # time cannot follow a slanting edge.
 _LISTED, _LISTED_IF_CONSTRAINED = 1500, 20_000
 _SAMPLE = 4096
+_FINE = 21
 
 
 class Region(ABC):
@@ -133,7 +134,11 @@ class GridRegion(Region):
         constraints: Sequence[Constraint],
     ) -> None:
         self._constraints = constraints
-        self._grid = _grid_levels(formula, factors, levels, bool(constraints))
+        self._tied = _tied_factors(factors, constraints)
+        if levels is None:
+            self._grid = _default_grid(formula, factors, self._tied)
+        else:
+            self._grid = [factor.with_levels(levels) for factor in factors]
         self._sizes = [len(factor.levels) for factor in self._grid]
         self._listed = math.prod(self._sizes) <= (
             _LISTED_IF_CONSTRAINED if constraints else _LISTED
@@ -194,31 +199,44 @@ class GridRegion(Region):
             return ListedSpace(self.design.x @ self.basis)
         sizes = {factor.name: len(factor.levels) for factor in self._grid}
         rows = TermTables(self.design, sizes, lambda p: self.model_rows(self._real(p)), self.basis)
-        return GridSpace(self._sizes, rows, self._feasible, self._points)
+        return GridSpace(self._sizes, rows, self._feasible, self._points, self._tied)
 
     def runs(self, points: Array) -> pd.DataFrame:
         """Return the real settings of the space's points."""
         return self._real(self._points[points[:, 0]] if self._listed else points)
 
 
-def _grid_levels(
-    formula: str, factors: list[Factor], levels: int | None, constrained: bool
-) -> list[Factor]:
-    """Give each range two levels if the model is linear in it, three if quadratic, else many."""
-    if levels is not None:
-        return [factor.with_levels(levels) for factor in factors]
-    if constrained:
-        for number in (21, 11, 5):
-            grid = [factor.with_levels(number) for factor in factors]
-            if math.prod(len(factor.levels) for factor in grid) <= _LISTED_IF_CONSTRAINED:
-                return grid
-        return [factor.with_levels(11) for factor in factors]
-    fine = [factor.with_levels(21) for factor in factors]
+def _tied_factors(factors: list[Factor], constraints: Sequence[Constraint]) -> Array:
+    """Mark the factors that the constraints involve, by trying whether changing them matters."""
+    if not constraints:
+        return np.zeros(len(factors), dtype=bool)
+    fine = [factor.with_levels(_FINE) for factor in factors]
+    sizes = [len(factor.levels) for factor in fine]
+    points = np.random.default_rng(0).integers(sizes, size=(_SAMPLE, len(sizes)))
+    settings = pd.DataFrame(decode(fine, code_levels(points, sizes)))
+    allowed, tied = meets(constraints, settings), []
+    for factor in factors:
+        changed = settings.copy()
+        changed[factor.name] = settings[factor.name].array[::-1]
+        tied.append((meets(constraints, changed) != allowed).any() or not allowed.any())
+    return np.array(tied)
+
+
+def _default_grid(formula: str, factors: list[Factor], tied: Array) -> list[Factor]:
+    """Give a range two levels if the model is linear in it, three if quadratic, else many."""
+    fine = [factor.with_levels(_FINE) for factor in factors]
     steps = np.linspace(-1, 1, max(len(factor.levels) for factor in fine))
     probe = Table(pd.DataFrame({factor.name: factor.decode(steps) for factor in fine}))
     Design(formula, probe)  # so that a faulty formula is explained before it is taken apart
     degrees = polynomial_degrees(formula, probe)
-    return [f.with_levels({1: 2, 2: 3}.get(degrees.get(f.name, 1), 21)) for f in factors]  # type: ignore[arg-type]
+    wanted = [int(d) + 1 if (d := degrees.get(f.name, 1)) <= 2 else _FINE for f in factors]
+
+    def grid(tied_levels: int) -> list[Factor]:
+        numbers = np.where(tied, tied_levels, wanted).tolist()
+        return [factor.with_levels(n) for factor, n in zip(factors, numbers, strict=True)]
+
+    listable = math.prod(len(factor.levels) for factor in grid(_FINE)) <= _LISTED_IF_CONSTRAINED
+    return grid(_FINE if listable else 11)
 
 
 def meets(constraints: Sequence[Constraint], settings: pd.DataFrame) -> Array:

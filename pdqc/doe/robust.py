@@ -96,7 +96,7 @@ class SignalToNoise(FormulaModel):
         settings = pd.MultiIndex.from_arrays(
             [coding.as_categories(table, k) for k in keys], names=keys
         )
-        placed = (np.array(settings.codes) >= 0).all(axis=0)
+        placed = np.min(settings.codes, axis=0) >= 0
         rows, values, name, columns = self._measurements(table, placed)
         inner, runs = pd.factorize(settings[rows])
         frame = _summarise(inner, values, runs.set_names(keys), self.goal, name)
@@ -232,7 +232,7 @@ class SignalToNoiseResults(Results):
         spread = float(np.ptp(self._frame["mean"]))
         conclusion = (
             f"The ratio is highest at {_spell(self.best.to_dict())}, where the main effects "
-            f"predict {format_number(ratio, digits=4)} dB and a mean of {format_number(mean, spread, 4)}."
+            f"predict {ratio:.2f} dB and a mean of {format_number(mean, spread, 4)}."
         )
         notes = ["That supposes that the factors do not interact. Confirm it with a run there."]
         if counts.nunique() > 1:

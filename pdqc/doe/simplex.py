@@ -110,7 +110,7 @@ def mixture(
     if check_choice("axial", axial, (True, False)):
         points = _distinct(np.vstack([points, (vertices + centre) / 2]))
     runs, block = layout.arrange(points, centre, lambda n: balanced_blocks(points, n, linear=True))
-    columns = {factor.name: tidy(total * runs[:, j].round(15)) for j, factor in enumerate(found)}
+    columns = {factor.name: tidy(total * runs[:, j]) for j, factor in enumerate(found)}
     return run_sheet(columns, block, randomize, rng)
 
 
@@ -141,7 +141,9 @@ def extreme_vertices(lower: Array, upper: Array) -> Array:
         others = np.where(high, np.delete(upper, free), np.delete(lower, free))
         rest = 1 - others.sum(axis=1)
         inside = (rest > lower[free] - _TOLERANCE) & (rest < upper[free] + _TOLERANCE)
-        found.append(np.insert(others, free, rest.clip(lower[free], upper[free]), axis=1)[inside])
+        for bound in (lower[free], upper[free]):
+            rest[np.abs(rest - bound) < _TOLERANCE] = bound
+        found.append(np.insert(others, free, rest, axis=1)[inside])
     vertices = _distinct(np.vstack(found))
     return vertices[np.lexsort(-vertices.round(9).T[::-1])]
 

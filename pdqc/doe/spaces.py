@@ -13,6 +13,7 @@ from pdqc.doe.sheet import full_grid
 
 MAX_TERM_SETTINGS = 300_000
 _CHUNK = 8192
+_MOST_JUMPS = 200
 
 
 class ListedSpace:
@@ -35,7 +36,11 @@ class ListedSpace:
 
 
 class GridSpace:
-    """A run changes one factor at a time. A point holds each factor's level number."""
+    """A run changes one factor at a time. A point holds each factor's level number.
+
+    The factors that are `tied` by constraints may also jump together to settings in the feasible
+    `sample`, since moves of one factor cannot follow a slanting edge.
+    """
 
     def __init__(
         self,
@@ -43,21 +48,31 @@ class GridSpace:
         rows: Callable[[Array], Array],
         feasible: Callable[[Array], Array],
         sample: Array,
+        tied: Array,
     ) -> None:
-        self.rows, self._feasible, self._sample = rows, feasible, sample
-        self._sizes = np.array(sizes)
+        self._rows, self._feasible, self._sample = rows, feasible, sample
+        self._sizes, self._tied = np.array(sizes), tied
         units = np.eye(len(sizes), dtype=int)
         self._steps = np.vstack([np.arange(1, n)[:, None] * units[j] for j, n in enumerate(sizes)])
+        distinct = np.sort(np.unique(sample * tied, axis=0, return_index=True)[1])
+        self._jumps = sample[distinct[: _MOST_JUMPS if tied.sum() > 1 else 0]]
 
     def draw(self, size: int, rng: np.random.Generator) -> Array:
         """Return random points."""
         return self._sample[rng.integers(len(self._sample), size=size)]
 
+    def rows(self, points: Array) -> Array:
+        """Return the points' rows of the model matrix."""
+        return self._rows(points)
+
     def moves(self, points: Array) -> tuple[Array, Array, Array]:
         """Return each point's neighbours, their rows, and which of them meet the constraints."""
-        neighbours = (points[:, None] + self._steps) % self._sizes
+        here = points[:, None]
+        steps, jumps = (here + self._steps) % self._sizes, np.where(self._tied, self._jumps, here)
+        neighbours = np.concatenate([steps, jumps], axis=1)
         flat, shape = neighbours.reshape(-1, points.shape[1]), neighbours.shape[:2]
-        return neighbours, self.rows(flat).reshape(*shape, -1), self._feasible(flat).reshape(shape)
+        allowed = self._feasible(flat).reshape(shape) & (neighbours != here).any(axis=2)
+        return neighbours, self._rows(flat).reshape(*shape, -1), allowed
 
 
 class TermTables:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from pdqc.core import plotting
 from pdqc.core.description import Description
+from pdqc.core.errors import DataWarning, warn
 from pdqc.core.options import check_choice, check_number
 from pdqc.core.table import Table
 from pdqc.core.text import format_number, join, quote, suggest
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 
 Goal: TypeAlias = Literal["maximize", "minimize"]
 Region: TypeAlias = Literal["design", "cube"] | Mapping[Any, Any]
-_MOST_PAIRS = 15
+_MOST_DRAWN = 6
 
 
 class ResponseSurfaceResults(ExperimentResults):
@@ -104,7 +105,7 @@ class ResponseSurfaceResults(ExperimentResults):
         slopes = (surface.slopes + 2 * surface.curvature @ origin) / half
         bends = surface.curvature / np.outer(half, half)
         terms = {"Intercept": float(surface(origin))} | dict(zip(names, slopes, strict=True))
-        used = self._bends.any(axis=2)
+        used = np.abs(self._bends).sum(axis=2) > 0
         pairs = itertools.combinations(range(len(names)), 2)
         terms |= {f"{names[i]}:{names[j]}": 2 * bends[i, j] for i, j in pairs if used[i, j]}
         return pd.Series(
@@ -183,12 +184,12 @@ class ResponseSurfaceResults(ExperimentResults):
         return pd.concat([settings, response]).rename("optimum")
 
     def plot(self, ax: Axes | None = None) -> Any:
-        """Draw the contours for each pair of factors, with the others at the centre."""
-        pairs = list(itertools.combinations(self._factors, 2))
+        """Draw the contours for each pair of the first six factors, the others at the centre."""
+        pairs = list(itertools.combinations(self._factors[:_MOST_DRAWN], 2))
         if len(pairs) < 2 or ax is not None:
             return self.plot_contour(ax=ax)
-        if len(pairs) > _MOST_PAIRS:
-            pairs = pairs[:1]
+        if len(self._factors) > _MOST_DRAWN:
+            warn(f"Only {_MOST_DRAWN} factors fit. Draw others with plot_contour().", DataWarning)
         panels = plots.grid_of_panels(None, len(pairs), across=3, size=(3.7, 3.2))
         for panel, (x, y) in zip(panels, pairs, strict=True):
             self.plot_contour(x, y, ax=panel)
@@ -319,7 +320,9 @@ class ResponseSurfaceResults(ExperimentResults):
                 notes.append("A saddle is neither best nor worst; optimum() gives the best point.")
             values, se = self._canonical_table().to_numpy()[:, :2].T
             if len(
-                weak := self.eigenvalues.index[np.abs(values) < t_critical(self._df, 0.05) * se]
+                weak := self.eigenvalues.index[
+                    np.abs(values) < t_critical(self.df_resid, 0.05) * se
+                ]
             ):
                 notes.append(
                     f"The curvature along axis {join(weak)} could be zero, so the surface may be "
