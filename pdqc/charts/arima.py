@@ -70,6 +70,7 @@ class ArimaChart(NormalChart[ChartResults]):
     """
 
     _title = "ARIMA chart"
+    _sloped = True
     _fitted_scheme = Chart._fitted_scheme
 
     def __init__(
@@ -185,7 +186,7 @@ class ArimaChart(NormalChart[ChartResults]):
         terms = dict(zip(fit.names[:-1], np.c_[fit.params, fit.bse][:-1].tolist(), strict=True))
         if "Intercept" in terms:
             terms = {"mean": terms.pop("Intercept")} | terms
-        model = dict(zip(("ar", "ma", "difference"), fit.polynomials, strict=True))
+        model: dict[str, Any] = dict(zip(("ar", "ma", "difference"), fit.polynomials, strict=True))
         model |= {
             "mean": terms.get("mean", [level])[0],
             "sigma": fit.sigma2**0.5,
@@ -211,7 +212,7 @@ class ArimaChart(NormalChart[ChartResults]):
             values = np.full(periods[-1] + 1, np.nan)
             values[periods] = sample.mean[points] - model["mean"]
             polynomials = (model["ar"], model["ma"], model["difference"])
-            level, variance, state = predict_next(values, *polynomials, before and before["state"])
+            level, variance, state = predict_next(values, *polynomials, (before or {}).get("state"))
             mean[points] = level[periods] + model["mean"]
             se[points] = model["sigma"] * np.sqrt(variance[periods])
             return {"state": state, "time": last}
@@ -258,7 +259,7 @@ class ArimaChart(NormalChart[ChartResults]):
         notes = checks.skewness(
             results, z, f"transform the values with df.qc.boxcox({self.column!r})"
         )
-        lags = min(10, np.count_nonzero(~np.isnan(z)) // 5)
+        lags = min(10, int(np.count_nonzero(~np.isnan(z))) // 5)
         if self.form != "long_term" and lags > 4 and len(results._params["model"]) == 1:
             fitted = len(results._params["model"][0]["terms"].keys() - {"mean"})
             if ljung_box(z, lags, fitted)[1][-1] < 0.01:

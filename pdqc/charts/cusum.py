@@ -183,11 +183,16 @@ class CusumChart(MeasurementChart[CusumResults]):
 
     def _trace(self, sample: Subgroups, params: Params, flow: Flow) -> Trace:
         z = self._scores(sample, params, flow.runs)
-        upper = flow.scan("upper", z - self.reference, self.head_start, _reflected_sum)
-        lower = flow.scan("lower", -self.reference - z, self.head_start, _reflected_sum)
+        steps = z - self.reference
+        upper = flow.scan("upper", steps, self.head_start, _reflected_sum)
+        np.subtract(-self.reference, z, out=steps)
+        lower = flow.scan("lower", steps, self.head_start, _reflected_sum)
         interval, sums = flow.runs.spread(params["interval"]), {"upper": upper, "lower": lower}
         if self.shift is None:
-            return Trace(np.where(upper >= lower, upper, -lower), 0.0, -interval, interval, 1, sums)
+            larger = np.copysign(
+                np.maximum(upper, lower, out=z), np.subtract(upper, lower, out=steps), out=z
+            )
+            return Trace(larger, 0.0, -interval, interval, 1, sums)
         total = flow.scan("total", z, 0, running_total)
         return Trace(total, 0.0, total + lower - interval, total - upper + interval, 1, sums)
 
@@ -226,7 +231,7 @@ def _mask_interval(shift: float, alpha: float | None, beta: float | None) -> flo
 def _reflected_sum(steps: Array, start: Array) -> Array:
     """A sum held at zero or above is the free sum less its lowest value so far."""
     free = steps.cumsum(axis=1)
-    lowest = np.fmin.accumulate(free, axis=1)
+    lowest = np.fmin.accumulate(free, axis=1, out=steps)  # the steps are spent
     free -= np.minimum(lowest, -start[:, None], out=lowest)
     return free
 

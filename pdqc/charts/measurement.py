@@ -222,7 +222,8 @@ class MeasurementChart(TunedChart[R]):
     def _scores(self, sample: Subgroups, params: Params, runs: Any) -> Array:
         """Return each point's distance from the mean, in standard errors."""
         deviation = sample.mean - runs.spread(params["mean"])
-        return deviation / self._standard_errors(sample, params, runs)
+        deviation /= self._standard_errors(sample, params, runs)
+        return deviation
 
     def _individuals(self, sample: Subgroups, params: Params, flow: Flow) -> Array:
         """Return the values whose moving ranges are charted."""

@@ -59,6 +59,8 @@ class RegressionChart(Chart[ChartResults], FormulaModel):
     """
 
     _title = "Regression chart"
+    _sloped = True
+    _names: list[str]
 
     def __init__(
         self,

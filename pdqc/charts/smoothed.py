@@ -66,14 +66,14 @@ class EwmaChart(MeasurementChart[MeasurementResults], NormalChart[MeasurementRes
 
     def _trace(self, sample: Subgroups, params: Params, flow: Flow) -> Trace:
         mean, weight = flow.runs.spread(params["mean"]), self.smoothing
-        smoothed = flow.smooth("ewma", weight * (sample.mean - mean), 1 - weight)
+        smoothed = flow.smooth("ewma", sample.mean - mean, weight, 1 - weight)
+        smoothed += mean
         variance = self._standard_errors(sample, params, flow.runs) ** 2
-        se = np.sqrt(ewma_variance(flow, variance, sample.n > 0, weight, self.limits))
-        return self._around(mean + smoothed, mean, se, params, flow)
+        variance = ewma_variance(flow, variance, sample.n > 0, weight, self.limits)
+        return self._around(smoothed, mean, np.sqrt(variance, out=variance), params, flow)
 
     def _scheme(self, **width: Any) -> Any:
-        settings = {"smoothing": self.smoothing, "limits": self.limits}
-        return runlength.EwmaScheme(**settings, **finite_k(width))
+        return runlength.EwmaScheme(smoothing=self.smoothing, limits=self.limits, **finite_k(width))
 
     def _widths(self) -> dict[str, Any]:
         return {"k": self._width.k}
@@ -87,8 +87,11 @@ def ewma_variance(flow: Flow, variance: Array, present: Array, weight: float, li
     """Return the variance of an EWMA of points that have these variances."""
     if limits == "fixed":
         return variance * weight / (2 - weight)
-    added = np.where(present, weight**2 * variance, np.nan)
-    return flow.smooth("variance", added, (1 - weight) ** 2)
+    if len(variance) == 1 == len(flow.runs.owner) and present.all():
+        return flow.settle("variance", variance[0], weight**2, (1 - weight) ** 2)
+    return flow.smooth(
+        "variance", np.where(present, variance, np.nan), weight**2, (1 - weight) ** 2
+    )
 
 
 class MovingAverageChart(MeasurementChart[MeasurementResults], NormalChart[MeasurementResults]):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -46,12 +47,15 @@ class Blocks:
 
     def total(self, values: Array, where: Array | None = None) -> Array:
         """Sum `values` along the first axis for each owner, over the elements in `where`."""
+        mask: Any = True
         if where is not None and not where.all():
-            values = np.where(where.reshape(-1, *[1] * (values.ndim - 1)), values, 0)
+            mask = where.reshape(-1, *[1] * (values.ndim - 1))
         totals = np.zeros((self.count, *values.shape[1:]))
         if len(self.owner) == 1:
-            totals[self.owner] = values.sum(axis=0)
+            counting = values.dtype == bool and values.ndim == 1 and mask is True
+            totals[self.owner] = np.count_nonzero(values) if counting else values.sum(0, where=mask)
         elif len(self.owner):
+            values = values if mask is True else np.where(mask, values, 0)
             np.add.at(totals, self.owner, np.add.reduceat(values, self.bounds[:-1], dtype=float))
         return totals
 

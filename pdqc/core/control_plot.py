@@ -56,7 +56,7 @@ def draw_series(ax: Axes, x: Array, y: Array, **style: Any) -> None:
 def draw_signals(ax: Axes, x: Array, y: Array, signal: Array) -> None:
     """Mark every signal."""
     if signal.any():
-        size = {"markersize": 3} if signal.sum() > _MARKED else {}
+        size: plotting.Style = {"markersize": 3} if signal.sum() > _MARKED else {}
         ax.plot(x[signal], y[signal], label="signal", **(plotting.SIGNAL | size))
 
 

@@ -115,10 +115,11 @@ def _named(name: str) -> Rule:
     return Rule(check_choice("rules", name, [*_SETS, *_KINDS]))
 
 
-def fires(rule: Rule, z: Array, level: Array) -> Array:
+def fires(rule: Rule, z: Array, steps: tuple[Array, Array] | None = None) -> Array:
     """Mark the points that complete a runs rule's pattern. NaN is a gap that no pattern spans.
 
-    `z` is each point's distance from the centre in standard errors, and `level` its height.
+    `z` is each point's distance from the centre in standard errors, and `steps` are the
+    `rises_and_falls` of the plotted points, if those are not z's own.
     """
     length, edge = rule.length, rule.sigma + TIE
     if rule.kind == "zone":
@@ -130,13 +131,14 @@ def fires(rule: Rule, z: Array, level: Array) -> Array:
         return _streak((z <= edge) & (z >= -edge), length)
     if rule.kind == "mixture":
         return _streak((z > edge) | (z < -edge), length)
-    up, down = _steps(level)
+    up, down = steps or rises_and_falls(z)
     if rule.kind == "trend":
         return _streak(up, length - 1) | _streak(down, length - 1)
     return _streak((up & _delay(down, 1)) | (down & _delay(up, 1)), length - 2)
 
 
-def _steps(level: Array) -> tuple[Array, Array]:
+def rises_and_falls(level: Array) -> tuple[Array, Array]:
+    """Mark the points that are above the one before, and those below, by more than rounding."""
     up, down = np.zeros((2, len(level)), dtype=bool)
     change, rounding = level[1:] - level[:-1], np.abs(level[1:])
     rounding *= 1e-15

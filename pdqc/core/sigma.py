@@ -92,9 +92,10 @@ def sigma_interval(sigma: Sigma, alpha: float) -> tuple[Array, Array]:
 
 def moving_ranges(values: Array, span: int, blocks: Blocks | None = None) -> Array:
     """Return the range of each value and the ``span - 1`` before it; NaN across a gap or block."""
-    ranges = np.full(len(values), np.nan)
+    ranges = np.empty(len(values))
+    ranges[: span - 1] = np.nan
     if span == 2:
-        np.abs(values[1:] - values[:-1], out=ranges[1:])
+        np.abs(np.subtract(values[1:], values[:-1], out=ranges[1:]), out=ranges[1:])
     elif len(values) >= span:
         high, low, covered = values, values, 1
         while covered < span:

@@ -64,13 +64,15 @@ class Summary(statsmodels_summary.Summary):
     def as_text(self) -> str:
         """Return the summary as plain text."""
         blocks = [(caption, _align(rows, left)) for caption, rows, left in self._tables]
-        width = max([_WIDTH, *(_width(lines[0]) for _, lines in blocks)])
-        lines = [self.title.center(width), "=" * width, *_pair_up(self._facts, width)]
+        lines = [self.title.center(_WIDTH), "=" * _WIDTH, *_pair_up(self._facts, _WIDTH)]
         for caption, (header, *body) in blocks:
-            lines += ["=" * width, *filter(None, [caption]), header, "-" * width, *body]
-        lines.append("=" * width)
+            rule = "-" * max(_WIDTH, _width(header))
+            lines += ["=" * _WIDTH, *filter(None, [caption]), header, rule, *body]
+        lines.append("=" * _WIDTH)
         for paragraph in self._closing():
-            lines += textwrap.wrap(paragraph, width, break_on_hyphens=False, break_long_words=False)
+            lines += textwrap.wrap(
+                paragraph, _WIDTH, break_on_hyphens=False, break_long_words=False
+            )
         return "\n".join(line.rstrip() for line in lines)
 
     def as_html(self) -> str:

@@ -38,7 +38,7 @@ def by_definition(rule, history):
 @given(size=st.sampled_from([1, 2, 4, 200]), seed=st.integers(0, 1000))
 def test_rules_match_their_definitions(rule, size, seed):
     z = np.random.default_rng(seed).choice([np.nan, *np.arange(-3, 3.5, 0.5)], size)
-    assert list(fires(rule, z, z)) == [by_definition(rule, z[: t + 1]) for t in range(size)]
+    assert list(fires(rule, z)) == [by_definition(rule, z[: t + 1]) for t in range(size)]
 
 
 def test_names_round_trip_and_the_limit_test_comes_first():

@@ -17,7 +17,7 @@ def first_signals(scheme, z, outside):
     flat = np.column_stack([z, np.full(len(z), np.nan)]).ravel()
     signal = outside.copy()
     for rule in scheme.rules[1:]:
-        signal |= fires(rule, flat, flat).reshape(len(z), -1)[:, :-1]
+        signal |= fires(rule, flat).reshape(len(z), -1)[:, :-1]
     return np.where(signal.any(axis=1), signal.argmax(axis=1) + 1, np.inf)
 
 

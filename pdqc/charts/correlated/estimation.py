@@ -128,7 +128,7 @@ class WithinFit:
         cov, slopes = self._covariance(self.theta), _derivatives(self._covariance, self.theta)
         information = np.zeros((len(self.theta),) * 2)
         for cells, _, count, _, _ in self.data.parts:
-            relative = np.linalg.solve(cov[cells], slopes[:, *cells])
+            relative = np.linalg.solve(cov[cells], slopes[:, cells[0], cells[1]])
             information += count / 2 * np.einsum("aij,bji->ab", relative, relative, optimize=True)
         return np.linalg.pinv(information, hermitian=True, rcond=1e-10)
 

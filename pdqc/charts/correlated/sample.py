@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -50,7 +50,7 @@ class SerialSample:
 
     def __init__(self, values: Array, starts: Array, gaps: Array | None) -> None:
         self.values, self.subgroups, self.gaps = values, Blocks(starts), gaps
-        present = ~np.isnan(values)
+        present: Any = ~np.isnan(values)
         whole = self.subgroups.total(present).min(axis=1) > 0
         self.n = self.subgroups.total(present.any(axis=1)).astype(int) * whole
         self.missing = len(values) - int(self.subgroups.total(present.all(axis=1))[whole].sum())

@@ -156,7 +156,8 @@ class Chart(Model, Generic[R]):
     def _settings(self) -> dict[str, Any]:
         """Return the arguments that rebuild the chart for new data."""
         names = set(self.__signature__.parameters) - {"data", "baseline", "exclude", "clean"}
-        return {name: getattr(self, name) for name in sorted(names)}
+        settings = {name: getattr(self, name) for name in sorted(names)}
+        return settings | {"rules": [rule.name for rule in self.rules]}
 
     @classmethod
     def _restore(cls, empty: pd.DataFrame, settings: dict[str, Any]) -> Self:
@@ -174,8 +175,9 @@ class Chart(Model, Generic[R]):
         """Check one column, or a list of them that holds a subgroup a row, given either way."""
         if column is None and isinstance(subgroup, list) and self._table.frame.shape[1] > 1:
             column, subgroup = subgroup, None
-        resolve = self._table.resolve_all if isinstance(column, list) else self._table.resolve
-        return resolve(column), subgroup
+        if isinstance(column, list):
+            return self._table.resolve_all(column), subgroup
+        return self._table.resolve(column), subgroup
 
     def _variables(self, columns: list[Hashable] | None) -> list[Hashable]:
         """Check a list of variables; by default, the columns that no other keyword names."""

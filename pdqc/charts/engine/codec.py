@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import datetime as dt
 import math
 from collections.abc import Callable
@@ -13,7 +12,6 @@ import numpy as np
 import pandas as pd
 
 from pdqc.core.errors import DataError
-from pdqc.core.rules import Rule
 from pdqc.process import ARMA, VARMA, Autocorrelation
 
 _ARRAY_TYPES = {"f": float, "i": np.int64, "u": np.int64, "b": bool}
@@ -94,7 +92,6 @@ _TYPES: dict[str, tuple[Any, Callable[[Any], Any], Callable[[Any], Any]]] = {
         lambda one: [one.left, one.right, one.closed],
         lambda parts: pd.Interval(*parts),
     ),
-    "rule": _by_arguments(Rule, dataclasses.asdict),
     "arma": _by_arguments(ARMA, ARMA._arguments),
     "varma": _by_arguments(VARMA, VARMA._arguments),
     "autocorrelation": _by_arguments(Autocorrelation, Autocorrelation._arguments),

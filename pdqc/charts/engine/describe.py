@@ -144,7 +144,7 @@ def _episode_table(results: ChartResults, first: Array, last: Array) -> pd.DataF
         "from": map(format_label, results._layout.index(first)),
         "to": map(format_label, results._layout.points.labels[last]),
         "points": last - first + 1,
-        "rules": rule_names(broken, results._rules),
+        "rules": [join(names.split(", "), 3) for names in rule_names(broken, results._rules)],
     }
     return pd.DataFrame({name: list(values) for name, values in columns.items()})
 

@@ -135,7 +135,9 @@ def resume(chart: Chart, table: Table, segments: Segments, params: Params, memor
     layout = chart._lay_out(table)
     found = layout.segments
     matched = match_segments(found, segments, memory["segment"])
-    reasons = {int(found.group[new]): _no_limits(found, new) for new in np.flatnonzero(matched < 0)}
+    reasons = {
+        int(found.group[new]): _no_limits(found, int(new)) for new in np.flatnonzero(matched < 0)
+    }
     if reasons and found.keys is None:
         raise DataError(reasons[0])
     state = State(layout, {}, np.full(len(layout.points), MONITORED, dtype=np.int8), table)

@@ -80,14 +80,24 @@ class Flow:
         self._remember(name, state)
         return result
 
-    def smooth(self, name: str, values: Array, decay: float) -> Array:
-        """Return ``y[t] = decay * y[t-1] + values[t]``, from zero."""
+    def smooth(self, name: str, values: Array, weight: float, decay: float) -> Array:
+        """Return ``y[t] = weight * values[t] + decay * y[t-1]``, from zero."""
         from scipy.signal import lfilter
 
         def recur(runs: Array, state: Array) -> Array:
-            return lfilter([1.0], [1.0, -decay], runs, axis=1, zi=decay * state[:, None])[0]
+            return lfilter([weight], [1.0, -decay], runs, axis=1, zi=decay * state[:, None])[0]
 
         return self.scan(name, values, 0, recur)
+
+    def settle(self, name: str, value: Array, weight: float, decay: float) -> Array:
+        """Return `smooth` of a constant over one run without gaps, which has a closed form."""
+        state, size = self._recall(name, np.zeros(1)), self.runs.bounds[-1]
+        result = np.full(size, weight * value / (1 - decay))
+        # Beyond this many points, what is left of the start is below rounding.
+        early = min(size, int(-40 / np.log(max(decay, 1e-9))) + 1)
+        result[:early] += (state - result[0]) * decay ** np.arange(1, early + 1)
+        self._remember(name, result[-1:])
+        return result
 
     def count(self, name: str) -> Array:
         """Number the points of each run from 1, gaps included."""
@@ -124,7 +134,7 @@ def _scan_runs(
 ) -> Array:
     """Scan runs as the rows of a matrix, so that no rounding leaks between them; update `state`."""
     if not len(values):
-        return values
+        return values.copy()
     ends = np.cumsum(lengths)
     if lengths.min() == lengths.max():
         result = recur(values.reshape(len(lengths), -1, *values.shape[1:]), state)

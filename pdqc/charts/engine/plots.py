@@ -17,7 +17,12 @@ if TYPE_CHECKING:
     from pdqc.charts.engine.results import ChartResults
 
 _MOST_MARKS = 12
-_NOTE = {"fontsize": 8, "color": plotting.GREY, "textcoords": "offset points", "va": "top"}
+_NOTE: plotting.Style = {
+    "fontsize": 8,
+    "color": plotting.GREY,
+    "textcoords": "offset points",
+    "va": "top",
+}
 
 
 def draw(results: ChartResults, ax: Any) -> Any:
@@ -48,14 +53,17 @@ def _draw_panel(results: ChartResults, ax: Axes) -> None:
     x = plotting.time_axis(ax, results._layout.points.labels)
     results._draw(ax, x)
     if (excluded := phase == EXCLUDED).any():
-        ring = {"color": plotting.GREY, "markerfacecolor": "none", "markersize": 11}
+        ring: plotting.Style = {"color": plotting.GREY, "markerfacecolor": "none", "markersize": 11}
         ax.plot(x[excluded], trace.statistic[excluded], label="excluded", **plotting.POINTS | ring)
     _mark_stages(results, ax, x)
     ends = np.flatnonzero((phase[:-1] != MONITORED) & (phase[1:] == MONITORED))
-    for end in ends[:_MOST_MARKS]:
-        ax.axvline(_after(x, end), **plotting.GUIDE)
+    for edge in np.flatnonzero(np.diff(phase == MONITORED))[:_MOST_MARKS]:
+        ax.axvline(_after(x, edge), **plotting.GUIDE)
     if len(ends) == 1:
-        place = {"xy": (_after(x, ends[0]), 1), "xycoords": ax.get_xaxis_transform()}
+        place: plotting.Style = {
+            "xy": (_after(x, ends[0]), 1),
+            "xycoords": ax.get_xaxis_transform(),
+        }
         ax.annotate("baseline", xytext=(-3, -1), ha="right", **place, **_NOTE)
     ax.margins(x=0.01, y=0.12)
     unit = "standard errors" if results.model.standardize else results._statistic
@@ -63,7 +71,9 @@ def _draw_panel(results: ChartResults, ax: Axes) -> None:
     drawn, names = ax.get_legend_handles_labels()
     if set(names) - {"signal"}:
         entries = dict(zip(names, drawn, strict=True))
-        plotting.legend(ax, handles=list(entries.values()), ncols=4)
+        plotting.legend(
+            ax, handles=list(entries.values()), ncols=4, loc="lower left", borderaxespad=0.1
+        )
 
 
 def _mark_stages(results: ChartResults, ax: Axes, x: Array) -> None:
@@ -74,7 +84,7 @@ def _mark_stages(results: ChartResults, ax: Axes, x: Array) -> None:
     ax.vlines(edges, 0, 1, transform=ax.get_xaxis_transform(), color=plotting.GREY, linewidth=1)
     if len(runs.owner) <= _MOST_MARKS:
         for start, stage in zip([*x[:1], *edges], stages[runs.owner], strict=True):
-            place = {"xy": (start, 1), "xycoords": ax.get_xaxis_transform()}
+            place: plotting.Style = {"xy": (start, 1), "xycoords": ax.get_xaxis_transform()}
             ax.annotate(plotting.plain(stage), xytext=(3, -1), **place, **_NOTE)
 
 

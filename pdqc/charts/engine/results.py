@@ -177,7 +177,7 @@ class ChartResults(Results):
         trace, layout = self._trace, self._layout
 
         def pick(values: Any) -> Array:
-            return np.broadcast_to(values, trace.statistic.shape)[points]
+            return trace.at(values, points)
 
         def text(values: Array) -> pd.Series:
             return pd.Series(values, dtype=object, copy=False)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pdqc.charts.engine.flow import Flow
-from pdqc.core.rules import TIE, Rule, fires
+from pdqc.core.rules import TIE, Rule, fires, rises_and_falls
 from pdqc.core.types import Array
 
 
@@ -63,8 +63,20 @@ class Trace:
 
     def beyond(self) -> Array:
         """Mark the points outside the limits."""
-        slack = TIE * self.se
-        return (self.statistic > self.ucl + slack) | (self.statistic < self.lcl - slack)
+        outside = (self.statistic > self.ucl) | (self.statistic < self.lcl)
+        # Rounding must not decide a signal; only the few candidates need the closer look.
+        points = np.flatnonzero(outside)
+        value, lcl, ucl, se = (
+            self.at(line, points) for line in (self.statistic, self.lcl, self.ucl, self.se)
+        )
+        outside[points] = (value > ucl + TIE * se) | (value < lcl - TIE * se)
+        return outside
+
+    def at(self, line: Any, points: Array | slice) -> Array:
+        """Return a line's values at these points, also if one value stands for all."""
+        if np.shape(line) == self.statistic.shape:
+            return line[points]
+        return np.full(self.statistic[points].shape, line)
 
 
 def judge(trace: Trace, rules: tuple[Rule, ...], flow: Flow, name: str) -> Array:
@@ -76,11 +88,12 @@ def judge(trace: Trace, rules: tuple[Rule, ...], flow: Flow, name: str) -> Array
     zone = trace.se * trace.zone_scale
     z = trace.scores() if trace.scores else (trace.statistic - trace.center) / zone
     z, own = flow.window(f"{name}.z", z, depth)
-    level = z
-    if not trace.detrended and any(rule.kind in ("trend", "alternating") for rule in rules):
-        level, _ = flow.window(f"{name}.level", trace.statistic, depth)
+    steps = None
+    if any(rule.kind in ("trend", "alternating") for rule in rules):
+        level = z if trace.detrended else flow.window(f"{name}.level", trace.statistic, depth)[0]
+        steps = rises_and_falls(level)
     for bit, rule in enumerate(rules[1:], 1):
-        broken |= fires(rule, z, level)[own] * np.uint16(1 << bit)
+        broken |= fires(rule, z, steps)[own] * np.uint16(1 << bit)
     return broken
 
 

@@ -28,7 +28,7 @@ from pdqc.core.table import Table
 from pdqc.core.text import join, quote
 from pdqc.core.types import Array, Data
 
-_METHODS = {"sample": "sample covariance", "successive_differences": "successive differences"}
+_METHODS = {"sample": "sample", "successive_differences": "successive differences"}
 
 
 class MultivariateOptions(ChartOptions, total=False):
@@ -146,7 +146,7 @@ class MultivariateChart(Chart[R]):
         return {
             "Mean": "estimated" if self.mean is None else "known",
             "Covariance": method if self.cov is None else "known",
-        }
+        } | super()._facts(results)
 
     def _notes(self, results: ChartResults) -> list[str]:
         layout = results._layout

@@ -76,9 +76,8 @@ class MewmaChart(MultivariateChart[MultivariateResults]):
 
     def _trace(self, sample: vectors.Vectors, params: Params, flow: Flow) -> Trace:
         weight = self.smoothing
-        smoothed = flow.smooth(
-            "ewma", weight * self._whitened(sample, params, flow.runs), 1 - weight
-        )
+        white = self._whitened(sample, params, flow.runs)
+        smoothed = flow.smooth("ewma", white, weight, 1 - weight)
         variance = ewma_variance(
             flow, divide(np.ones(1), sample.n), sample.n > 0, weight, self.limits
         )
