@@ -6,7 +6,7 @@ import codecs
 import re
 
 from pdqc.core.errors import DataError, DataWarning, warn
-from pdqc.io.grid import excerpt
+from pdqc.io.grid import composed, excerpt
 
 # The little-endian mark of UTF-32 begins with that of UTF-16, so it has to come first.
 _MARKS = {
@@ -50,7 +50,7 @@ def decode(content: bytes, encoding: str | None) -> str:
     # Old programs end a file with Ctrl-Z, and loggers pad one with zeros.
     text = text.replace("\ufeff", "").rstrip("\x1a\x00")
     _refuse_zeros(text)
-    return text
+    return composed(text)
 
 
 def _refuse_zeros(text: str) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -80,6 +81,11 @@ class Column:
         """Say where one of the texts first occurs, to begin a message."""
         line = self.lines[np.argmax(self.codes == position)]
         return f"Column {quote(self.name)} has {excerpt(self.texts[position])} on line {line}"
+
+
+def composed(text: str) -> str:
+    """Join letters with their accents, so that labels which look the same are the same."""
+    return unicodedata.normalize("NFC", text)
 
 
 def excerpt(text: str, length: int = 60) -> str:

@@ -14,7 +14,7 @@ from pdqc.core.errors import DataError, DataWarning, warn
 from pdqc.core.extras import import_extra
 from pdqc.core.text import join, quote, suggest
 from pdqc.io.columns import is_value
-from pdqc.io.grid import Grid
+from pdqc.io.grid import Grid, composed
 
 _SAMPLE_ROWS = 300
 
@@ -81,4 +81,4 @@ def _choose(sheet: str | int | None, names: list[str], filled: list[str]) -> str
 
 
 def _spell(cell: Any) -> str:
-    return str(cell).strip()
+    return composed(str(cell).strip())

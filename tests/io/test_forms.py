@@ -28,6 +28,7 @@ FORMS = {
     "no last line end": export().rstrip(),
     "end-of-file mark": export() + "\x1a",
     "all quoted": export(quoting=csv.QUOTE_ALL),
+    "decomposed accents": export().replace("ü", "u\u0308", 1),
     "stray spaces": export(pad="  "),
     "no-break spaces": export(pad="\xa0"),
     "trailing separators": export(lineterminator=",\n"),
