@@ -151,8 +151,9 @@ def _section(finding: Finding, number: int, heading: str, restate: bool) -> Iter
 
 def _signals(frame: pd.DataFrame) -> Iterator[str]:
     shown = frame.drop(columns="signal", errors="ignore")
-    if shown.index.names == [None]:
-        shown = shown.rename_axis("point")
+    shown.index = shown.index.set_names(
+        ["point" if name is None else name for name in shown.index.names]
+    )
     (header, *body), left = format_table(shown)
 
     def row(cells: list[str], tag: str) -> str:
