@@ -157,8 +157,11 @@ def _read_process(
             return np.arange(1, sizes + 1) * direction[0] ** 2
         lagged = process.autocovariance(sizes).reshape(sizes, len(direction), -1)
         scale = np.sqrt(np.diag(lagged[0]))
-        kernel = efficient_noncentrality if statistic == "gls" else plain_noncentrality
-        return kernel(lagged / np.outer(scale, scale), direction)
+        lagged = lagged / np.outer(scale, scale)
+        if statistic == "mean":
+            return plain_noncentrality(lagged, direction)
+        order = sum(len(getattr(process, name, ())) for name in ("ar", "ma", "correlations"))
+        return efficient_noncentrality(lagged, direction, order)
 
     return shifts, noncentrality
 

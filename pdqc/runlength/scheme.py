@@ -256,6 +256,7 @@ class AdjustableScheme(Scheme):
         share: float = 0,
     ) -> float:
         """Return the width at which `arl` gives `arl0`, or say why there is none."""
+        arl0 = check_arl0(arl0)
         try:
             return find_width(arl, arl0, guess, tolerance)
         except OutOfReach as error:

@@ -149,7 +149,8 @@ class ShewhartScheme(_NormalScheme):
         return type(self)(k=k, rules=self.rules, zone_scale=width)
 
     def _why_not_longer(self) -> str:
-        return " Its runs rules signal however wide the limits are: drop or lengthen some."
+        reason = " Its runs rules signal however wide the limits are: drop or lengthen some."
+        return reason if len(self.rules) > 1 else ""
 
     def _grid(self) -> tuple[int, int]:
         slow = any(rule.kind in ORDER_KINDS for rule in self.rules)

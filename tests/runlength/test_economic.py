@@ -36,8 +36,8 @@ def test_exact_optima(items, settings, expected):
 
 # Two values in which the scan of Table 6 has an 8 read as another digit.
 MISREAD = {"4.52": "4.82", "103.15": "108.15"}
-# Whole numbers that were rounded twice: to one decimal, giving a half, and then up.
-ROUNDED_TWICE = {(4, "9"): 8.5, (4, "37"): 36.5, (5, "39"): 38.5, (5, "6"): 5.5}
+# Whole numbers that are rounded up from just under a half.
+ROUNDED_UP = {(4, "9"): 8.5, (4, "37"): 36.5, (5, "39"): 38.5, (5, "6"): 5.5}
 
 
 @pytest.mark.parametrize(("table", "rows"), [(3, 63), (4, 120), (5, 52), (6, 180)])
@@ -59,7 +59,7 @@ def test_alts_tables(table, rows):
         text = MISREAD.get(row.items_to_detect, row.items_to_detect)
         rounding = 0.5 * 10.0 ** -len(text.partition(".")[2])
         agrees = design.items_to_detect == pytest.approx(float(text), rel=0.01, abs=rounding)
-        assert agrees or round(design.items_to_detect, 1) == ROUNDED_TWICE[table, text], row
+        assert agrees or round(design.items_to_detect, 1) == ROUNDED_UP[table, text], row
         assert abs(design.n - int(row.n)) <= 3, row
 
 

@@ -109,6 +109,13 @@ def test_t2_false_alarms_average_to_the_f_distribution():
     assert rates.mean() == pytest.approx(stats.f.sf(f, variables, m - variables), rel=0.01)
 
 
+def test_t2_whose_usual_limit_would_signal_at_once():
+    scheme, precision = rl.T2Scheme(variables=8, limit=2), {"center_se": 1 / 3, "df": 8}
+    assert rl.arl0_quantile(scheme, 0.1, **precision) < 1.01
+    wider = rl.guaranteed(scheme, arl0=370, **precision)
+    assert rl.arl0_quantile(wider, 0.1, **precision) == pytest.approx(370, rel=1e-3)
+
+
 def test_t2_on_one_variable_is_the_shewhart_chart():
     limit = rl.guaranteed(rl.T2Scheme(variables=1, limit=9), bias=1.05, **PRECISION).limit
     k = rl.guaranteed(rl.ShewhartScheme(), bias=1.05, **PRECISION).k

@@ -1,6 +1,7 @@
 """What all schemes share: shapes, distributions, views and refusals."""
 
 import pickle
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -43,6 +44,10 @@ def test_moments_and_quantiles_follow_from_the_survival_function(scheme, shift):
     assert scheme.std(shift) ** 2 == pytest.approx((2 * points + 1) @ survival - mean**2)
     q = np.array([1e-6, 0.1, 0.5, 0.999])
     assert_array_equal(scheme.quantile(q, shift), (1 - survival >= q[:, None]).argmax(axis=1))
+
+
+def test_settings_may_be_any_kind_of_number():
+    assert rl.CusumScheme(reference=np.float32(0.5), arl0=Decimal(370)) == rl.CusumScheme(arl0=370)
 
 
 def test_a_shewhart_run_length_is_geometric():

@@ -10,7 +10,7 @@ from pdqc.process.moments import block_toeplitz
 
 #: The most rows of a covariance matrix that is factorised: 130 MB.
 MAX_ROWS = 4_096
-_SETTLED = 1e-10
+_SETTLED = 1e-7
 
 
 def plain_noncentrality(lagged: Array, shift: Array) -> Array:
@@ -25,7 +25,7 @@ def plain_noncentrality(lagged: Array, shift: Array) -> Array:
     return np.arange(1.0, len(lagged) + 1) ** 2 * (solved[:, :, 0] @ shift)
 
 
-def efficient_noncentrality(lagged: Array, shift: Array) -> Array:
+def efficient_noncentrality(lagged: Array, shift: Array, order: int) -> Array:
     """Return the same for the generalised least-squares mean.
 
     One Cholesky factor serves every size, since each covariance matrix is a corner of the next.
@@ -34,10 +34,8 @@ def efficient_noncentrality(lagged: Array, shift: Array) -> Array:
     """
     sizes, variables = len(lagged), len(shift)
     most = MAX_ROWS // variables
-    weights = np.abs(lagged).max(axis=(1, 2))
-    # The factor must at least reach the last lag with any correlation to speak of.
-    memory = int(np.flatnonzero(weights > 1e-6)[-1])
-    length = min(sizes, most, 2 * memory + 64)
+    # Short of the process's longest lag, `order`, the predictor may only seem to have settled.
+    length = min(sizes, most, 4 * order + 64)
     while True:
         factor = linalg.cholesky(block_toeplitz(lagged[:length]), lower=True, overwrite_a=True)
         white = linalg.solve_triangular(factor, np.tile(shift, length), lower=True)

@@ -45,7 +45,8 @@ def _bracket(excess: Callable[[float], float], guess: float, wanted: float) -> t
         far = near * factor
         if excess(far) >= 0:
             return near, far
-        if excess(far) < excess(near) + _LEVEL:
+        # A run length is also flat at its floor of 1, where the limits are far too narrow.
+        if excess(far) < excess(near) + _LEVEL and excess(near) > math.log(1.5 / wanted):
             peak = optimize.minimize_scalar(
                 lambda width: -excess(width), bounds=(guess / 3, far), options={"xatol": far / 50}
             )
