@@ -80,9 +80,9 @@ def curves(runs):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=1000)
+    parser.add_argument("--runs", type=int, default=500)
     runs = parser.parse_args().runs
     warnings.simplefilter("ignore", pdqc.QCWarning)
     correlated_errors(runs)
-    comparisons(200 * runs)
+    comparisons(400 * runs)
     curves(runs)

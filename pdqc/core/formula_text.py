@@ -98,6 +98,8 @@ class FormulaText:
         known = (key for key, column in self.columns.items() if column == name)
         key = next(known, f"_qc{len(self.columns)}_")
         self.columns[key] = name
+        if written == "Intercept":  # that is the constant's name
+            written = "Q('Intercept')"
         self._written.setdefault(key, written)
         self._spelled.setdefault(key, written)
         return key

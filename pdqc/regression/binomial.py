@@ -115,8 +115,8 @@ class Binomial:
 
     @cached_property
     def _saturated(self) -> Array:
-        others = self.trials - self.events
-        return sum(special.xlogy(part, part / self.trials) for part in (self.events, others))
+        outcomes = np.array([self.events, self.trials - self.events])
+        return special.xlogy(outcomes, outcomes / self.trials).sum(axis=0)
 
     def _kernel(self, eta: Array) -> Array:
         event, other, _ = _logarithms(self.link, eta)

@@ -10,7 +10,9 @@ from pdqc.core.serial import autocorrelations, ljung_box
 from pdqc.core.types import Array
 from pdqc.regression.inference import ratio, t_critical
 
-_FEWEST_TO_CHECK = 10
+# The summary runs several checks, so each is strict, lest clean data draw notes.
+CHECK_LEVEL, SERIAL_LEVEL = 0.01, 0.02
+_FEWEST_TO_CHECK = 8
 _FULL_LEVERAGE = 1e-10
 
 
@@ -50,19 +52,49 @@ def outliers(studentized: Array, df_resid: int, alpha: float) -> Array:
     return np.abs(studentized) > t_critical(max(df_resid - 1, 0), alpha / len(studentized))
 
 
-def serial_correlation(errors: Array, positions: Array, fitted: int = 0) -> tuple[float, float]:
+def serial_correlation(
+    errors: Array, positions: Array, fit: LeastSquares, estimated: int = 0
+) -> tuple[float, float]:
     """Return the lag-one correlation of residuals at these positions, and a p-value for any.
 
-    The Ljung-Box test is run to the first lag, which is the more powerful against the usual kind of
-    correlation, and to a fifth of the series, at most ten; the smaller p-value is doubled.
+    Two thirds of the level go to a positive lag-one correlation, the usual and most harmful kind.
+    The rest is shared by a negative one and by Ljung-Box over up to ten lags, which is the only
+    test once `estimated` ARMA coefficients have absorbed the first lags.
     """
-    if len(errors) < _FEWEST_TO_CHECK:
+    if fit.df_resid < _FEWEST_TO_CHECK:
         return np.nan, np.nan
     series = np.full(positions[-1] - positions[0] + 1, np.nan)
     series[positions - positions[0]] = errors
-    lags = min(10, len(errors) // 5) + fitted
-    pvalues = ljung_box(series, lags, fitted)[1]
-    return autocorrelations(series, 1)[1], min(2 * np.fmin(pvalues[0], pvalues[-1]), 1)
+    correlation = autocorrelations(series, 1)[1]
+    overall = ljung_box(series, min(10, len(errors) // 5) + estimated, estimated)[1][-1]
+    if estimated:
+        return correlation, overall
+    above = lag_one_pvalue(errors, np.diff(positions) == 1, fit)
+    return correlation, float(np.fmin.reduce([1.5 * above, 6 * (1 - above), 6 * overall, 1]))
+
+
+def lag_one_pvalue(errors: Array, adjacent: Array, fit: LeastSquares) -> float:
+    """Return the chance that independent errors leave a higher lag-one correlation than this.
+
+    Fitting pushes the correlation down, the more so the more columns there are. As in Durbin and
+    Watson (1971), its exact mean and variance under the design are matched to a beta distribution.
+    """
+    # With hundreds of rows a column, the design no longer matters.
+    basis = fit.x @ fit.cov_root[:, : 0 if fit.nobs > 500 * fit.rank else None]
+    if fit.weights is not None:
+        basis *= np.sqrt(fit.weights)[:, None]
+    lagged = np.zeros_like(basis)
+    lagged[1:] += basis[:-1] * adjacent[:, None] / 2
+    lagged[:-1] += basis[1:] * adjacent[:, None] / 2
+    inner, df = basis.T @ lagged, fit.nobs - basis.shape[1]
+    mean = -np.trace(inner) / df
+    squares = adjacent.sum() / 2 - 2 * np.sum(lagged**2) + np.sum(inner**2)
+    variance = 2 * (squares / df - mean**2) / (df + 2)
+    if variance < 1e-12 or not errors.any():
+        return np.nan
+    observed = (errors[1:] * adjacent) @ errors[:-1] / (errors @ errors)
+    size = ((1 - mean**2) / variance - 1) / 2
+    return float(special.betainc(size * (1 - mean), size * (1 + mean), (1 - observed) / 2))
 
 
 def spread_pvalue(errors: Array, leverage: Array, fitted: Array) -> float:

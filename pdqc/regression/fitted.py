@@ -20,6 +20,7 @@ from pdqc.core.text import count, format_number, join, pvalue_phrase, quote
 from pdqc.core.types import Array
 from pdqc.regression import diagnostics, plots
 from pdqc.regression.anova import lack_of_fit_table
+from pdqc.regression.diagnostics import CHECK_LEVEL, SERIAL_LEVEL
 from pdqc.regression.inference import (
     CoefficientResults,
     Combinations,
@@ -31,9 +32,6 @@ from pdqc.regression.sample import NewData, new_table, read_weights
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-# The summary runs several checks, so each is strict, lest clean data draw notes.
-CHECK_LEVEL = 0.01
 
 
 @dataclass(frozen=True)
@@ -306,8 +304,9 @@ class FittedResults(CoefficientResults):
         return [note for note in notes if note]
 
     def _serial_note(self) -> str | None:
-        correlation, pvalue = diagnostics.serial_correlation(self._errors, self._data.positions)
-        if not pvalue < CHECK_LEVEL:
+        positions, fit = self._data.positions, self._solution
+        correlation, pvalue = diagnostics.serial_correlation(self._errors, positions, fit)
+        if not pvalue < SERIAL_LEVEL:
             return None
         return (
             f"The residuals are serially correlated ({format_number(correlation, digits=2)} at lag "

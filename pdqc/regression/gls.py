@@ -17,7 +17,6 @@ from pdqc.core.types import Array
 from pdqc.process import ARMA, ArimaFit, Autocorrelation, Posterior, check_orders, fit_arima, whiten
 from pdqc.process.mixture import Ellipsoids, Marginals, StudentMixture
 from pdqc.regression import diagnostics
-from pdqc.regression.fitted import CHECK_LEVEL
 from pdqc.regression.hypotheses import TermSum, term_sums
 from pdqc.regression.inference import Combinations, StudentInference
 from pdqc.regression.results import RegressionResults
@@ -225,8 +224,9 @@ class GlsResults(RegressionResults):
         return None
 
     def _serial_note(self) -> str | None:
-        pvalue = diagnostics.serial_correlation(self._errors, self._periods, self._noise_count())[1]
-        if not pvalue < CHECK_LEVEL:
+        fit, estimated = self._solution, self._noise_count()
+        pvalue = diagnostics.serial_correlation(self._errors, self._periods, fit, estimated)[1]
+        if not pvalue < diagnostics.SERIAL_LEVEL:
             return None
         return (
             f"The errors' model leaves serial correlation ({pvalue_phrase(pvalue)}). Pass a higher "

@@ -19,7 +19,6 @@ from pdqc.core.types import Array
 from pdqc.regression import diagnostics, plots
 from pdqc.regression.aliasing import Aliasing
 from pdqc.regression.binomial import Binomial, Estimate, to_link, to_probability
-from pdqc.regression.fitted import CHECK_LEVEL
 from pdqc.regression.hypotheses import active_terms, term_sums
 from pdqc.regression.inference import CoefficientResults, Combinations, ratio, t_critical
 from pdqc.regression.inversion import Inversion, Line, is_straight_line
@@ -350,7 +349,7 @@ class LogisticResults(CoefficientResults):
             return notes
         grouped = np.median(self._counts.trials) >= 5
         pvalue = special.chdtrc(self.df_resid, self.pearson_chi2)
-        if grouped and pvalue < CHECK_LEVEL:
+        if grouped and pvalue < diagnostics.CHECK_LEVEL:
             excess = format_number(self.pearson_chi2 / self.df_resid, digits=2)
             notes.append(
                 f"The counts vary {excess} times as much as the binomial allows "
@@ -358,8 +357,8 @@ class LogisticResults(CoefficientResults):
                 "terms, or try another link=."
             )
         resid = self._counts.pearson_residuals(self._eta)
-        pvalue = diagnostics.serial_correlation(resid, self._sample.design.rows)[1]
-        if grouped and pvalue < CHECK_LEVEL:
+        pvalue = diagnostics.serial_correlation(resid, self._sample.design.rows, self._columns)[1]
+        if grouped and pvalue < diagnostics.SERIAL_LEVEL:
             notes.append(
                 f"The residuals are serially correlated ({pvalue_phrase(pvalue)}), so the "
                 "intervals cannot be trusted. Add a term for time or for the batch."

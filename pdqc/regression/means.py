@@ -174,7 +174,8 @@ class Means:
         size = len(self.index)
         differ = np.zeros((size, size), dtype=bool)
         differ[np.triu_indices(size, 1)] = significant
-        known = np.flatnonzero(self._fit.estimable(self._rows))
+        # Without an error to test against, no mean can be grouped.
+        known = np.flatnonzero(self._fit.estimable(self._rows) & (self._scale > 0))
         order = known[np.argsort(-(self._rows @ self._fit.coef)[known], kind="stable")]
         found = dict(
             zip(order, grouping_letters((differ | differ.T)[np.ix_(order, order)]), strict=True)

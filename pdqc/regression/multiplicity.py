@@ -128,7 +128,8 @@ def _studentize(normal_tail: Tail, df: float, sides: int) -> Tail:
     grid = np.arange(0 if sides == 2 else -_LARGEST, _LARGEST + 0.01, 0.05)
     log_tail = make_interp_spline(grid, np.log(normal_tail(grid)), k=5)
     least, most = special.gammaincinv(df / 2, 1e-30), special.gammainccinv(df / 2, 1e-16)
-    log_variance = np.linspace(np.log(2 * least / df), np.log(2 * most / df), 1500)
+    step = min(_STEP, 0.5 / np.sqrt(df))
+    log_variance = np.arange(np.log(2 * least / df), np.log(2 * most / df), step)
     weights = special.softmax(df / 2 * (log_variance - np.exp(log_variance)))
 
     def tail(value: Array) -> Array:

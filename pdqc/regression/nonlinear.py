@@ -223,7 +223,10 @@ class NonlinearResults(FittedResults):
         curve = self._curve.over(self._data.inputs if table is None else self._curve.read(table))
         with np.errstate(all="ignore"):
             rows = marquardt.jacobian(curve, self._minimum.params, self._analytic)
-        return curve(self._minimum.params), rows if self.converged else rows * np.nan
+        predicted = curve(self._minimum.params)
+        defined = np.isfinite(predicted)
+        rows[~(defined & self.converged)] = np.nan
+        return np.where(defined, predicted, np.nan), rows
 
     def _plot_title(self) -> str:
         return super()._plot_title() + ("" if self.converged else " (did not converge)")
@@ -249,8 +252,9 @@ class NonlinearResults(FittedResults):
             tables = {"Where the search ended": self.params.to_frame("value")}
             return Description(title, facts, tables, self._failure())
         tables = {"Parameters, with 95% Wald intervals": self._coefficient_table()}
+        explained = f"explains {format_share(self.rsquared)} of the variation in"
         conclusion = (
-            f"The curve explains {format_share(self.rsquared)} of the variation in "
+            f"The curve {explained if self.rsquared >= 0 else 'is worse than a constant for'} "
             f"{data.response_name}, leaving a standard deviation of "
             f"{format_number(self.sigma, digits=3)}."
         )

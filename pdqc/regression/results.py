@@ -265,13 +265,31 @@ class RegressionResults(FittedResults):
         return f"{share} ({pvalue_phrase(self.f_pvalue)}). {significant_terms(anova['pvalue'])}"
 
     def _notes(self) -> list[str]:
-        return [*self._aliasing.notes(), *self._residual_notes(), *self._collinearity_notes()]
+        of_design = [*self._collinearity_notes(), *self._origin_notes()]
+        return [*self._aliasing.notes(), *self._residual_notes(), *of_design]
 
     def _serial_remedy(self) -> str:
         return (
             "If the rows are in time order, pass order=(1, 0, 0) or process= for generalised least "
             "squares; if they are sorted by an input, the model's form is wrong."
         )
+
+    def _origin_notes(self) -> list[str]:
+        """Type 3 tests a term where the numbers that it interacts with are zero."""
+        design, terms = self._sample.design, self._terms
+        inner = {frozenset(factors): term for term, factors in design.factors.items() if factors}
+        for term, factors in design.factors.items():
+            for factor in sorted(terms.covariates[term] - design.levels.keys()):
+                lower = inner.get(frozenset(factors) - {factor})
+                if lower is None:
+                    continue
+                values = design.factor_values(factor)
+                if values.min() > 0 or values.max() < 0:
+                    return [
+                        f"Because of {term}, the test of {lower} applies where {factor} is 0, "
+                        f"outside the data. Write center({factor}), or use anova(type=2)."
+                    ]
+        return []
 
     def _collinearity_notes(self) -> list[str]:
         design, inflation = self._sample.design, self.vif

@@ -200,6 +200,9 @@ class RidgeResults(Results):
             if self.penalty:
                 panel.axvline(self.penalty, **plotting.GUIDE)
             panel.set(xscale="log", yscale="log" if name == "vif" else "linear")
+            panel.minorticks_off()
+            for axis in (panel.xaxis, panel.yaxis) if name == "vif" else (panel.xaxis,):
+                axis.set_major_formatter("{x:g}")
             plotting.label(panel, x=f"Penalty ({self.penalty:.3g} is used)", y=title)
         panels[0].axhline(0, color=plotting.GREY, linewidth=0.6)
         plotting.label(panels[0], title="Ridge trace")

@@ -140,3 +140,8 @@ def test_explosive_formulas_are_refused(formula, message):
 
 def test_all_pairs_of_many_terms_are_allowed():
     assert Design(f"~ ({' + '.join(WIDE)})**2", Table(WIDE.iloc[:3])).x.shape == (3, 821)
+
+
+def test_a_column_named_intercept_is_told_from_the_constant():
+    design = Design("y ~ Intercept", Table(DATA.rename(columns={"x": "Intercept"})))
+    assert design.names == ["Intercept", "Q('Intercept')"]

@@ -4,12 +4,15 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 from scipy.spatial.distance import mahalanobis
 from statsmodels.formula.api import ols, wls
 from statsmodels.stats.outliers_influence import variance_inflation_factor
 from statsmodels.stats.stattools import durbin_watson
 
 import pdqc
+from pdqc.core.least_squares import LeastSquares
+from pdqc.regression.diagnostics import lag_one_pvalue
 from tests.regression.samples import unbalanced
 
 DATA = unbalanced()
@@ -115,6 +118,8 @@ def test_notes_name_each_broken_assumption():
     assert "order=(1, 0, 0)" in notes(data.assign(y=data.y + drift))
     assert "weights=" in notes(data.assign(y=data.x * (5 + data.z)))
     assert "1 outlier, at r7" in notes(data.assign(y=data.y + 9 * (data.index == "r7")))
+    assert "test of a applies where x is 0" in notes(data, "y ~ a * x")
+    assert notes(data, "y ~ a * center(x)") == ""
     assert "x and near" in notes(data.assign(near=data.x + data.z / 9), "y ~ x + near")
 
 
@@ -141,3 +146,15 @@ def test_memory_is_linear_in_the_rows():
     finally:
         tracemalloc.stop()
     assert peak < 1000 * rows
+
+
+@pytest.mark.parametrize("rows", [20, 2100])
+def test_the_lag_one_test_keeps_its_level_under_the_design(rows):
+    rng = np.random.default_rng(0)
+    time, w = np.linspace(-1, 1, rows), rng.uniform(0.5, 2, rows)
+    x, adjacent = time[:, None] ** np.arange(4), np.arange(rows - 1) % 7 > 0
+    basis, draws = np.linalg.qr(x * np.sqrt(w)[:, None])[0], rng.normal(size=(1000, rows))
+    fit = LeastSquares(x, time, w)
+    pvalues = [lag_one_pvalue(e, adjacent, fit) for e in draws - draws @ basis @ basis.T]
+    assert stats.kstest(pvalues, "uniform").statistic < 0.06
+    assert np.mean(np.less(pvalues, 0.05)) == pytest.approx(0.05, abs=0.02)

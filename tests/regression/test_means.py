@@ -145,3 +145,8 @@ def test_a_mean_that_needs_an_empty_cell_is_unknown():
 def test_bad_options(factor, options, message):
     with pytest.raises(ValueError, match=message):
         DATA.qc.regression("y ~ a + x").compare(factor, **options)
+
+
+def test_an_exact_fit_groups_nothing():
+    res = DATA.assign(y=DATA.a == "A").qc.regression("y ~ a")
+    assert res.means("a")["letters"].tolist() == [""] * 3

@@ -108,3 +108,9 @@ def test_failure_is_never_silent(formula, start, maxiter, why):
 def test_bad_formulas_and_starts(formula, start, message):
     with pytest.raises(ValueError, match=message):
         DATA.qc.nonlinear(formula, start=start)
+
+
+def test_no_prediction_where_the_curve_is_undefined():
+    res = DATA.qc.nonlinear("y ~ p * log(x)", start={"p": 1})
+    found = res.predict({"x": [2, 0, -1, None]}, interval="prediction")
+    assert found.isna().sum(axis=1).tolist() == [0, 4, 4, 4]
