@@ -4,7 +4,8 @@ from pdqc.doe.blends import Mixture
 from pdqc.doe.composite import box_behnken, central_composite
 from pdqc.doe.design_summary import DesignSummary
 from pdqc.doe.effects import Factorial
-from pdqc.doe.factorials import factorial, fold_over, fractional_factorial
+from pdqc.doe.factorials import factorial, fractional_factorial
+from pdqc.doe.folding import fold_over
 from pdqc.doe.layouts import latin_square, nested, randomized, randomized_block
 from pdqc.doe.optimal_design import optimal
 from pdqc.doe.robust import SignalToNoise

@@ -21,6 +21,7 @@ from pdqc.doe.experiment import (
 )
 from pdqc.doe.optimum import Bounds, highest
 from pdqc.regression import Sample
+from pdqc.regression.plots import shorten
 from pdqc.regression.results import format_share
 
 if TYPE_CHECKING:
@@ -210,7 +211,7 @@ class MixtureResults(ExperimentResults):
             "Coefficients": coefficients,
             "Sequential analysis of variance": plots.denoise(self.sequential_anova(), "sum_sq"),
         }
-        title = f"Mixture: {plots.shorten(self.model.formula)}"
+        title = f"Mixture: {shorten(self.model.formula)}"
         return Description(title, self._facts(), tables, self._verdict(), self._residual_notes())
 
     def _verdict(self) -> str:

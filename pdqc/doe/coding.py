@@ -99,7 +99,8 @@ def as_categories(table: Table, name: Hashable) -> pd.Categorical:
         return column.array
     codes, labels = table.codes(name)
     numbers, words = parse_numbers(labels.to_series())
-    if words.any() or len(set(numbers)) < len(numbers) or not np.isfinite(numbers).all():
+    padded = any(re.match(r"0\d", label) for label in labels if isinstance(label, str))
+    if padded or words.any() or len(set(numbers)) < len(numbers) or not np.isfinite(numbers).all():
         levels = list(labels)
     else:
         levels = [int(number) if number.is_integer() else number for number in numbers.tolist()]

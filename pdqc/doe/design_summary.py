@@ -25,6 +25,7 @@ from pdqc.doe.optimal_design import check_process
 from pdqc.doe.sheet import BLOCK
 from pdqc.process import ARMA, Autocorrelation, whiten
 from pdqc.regression import Sample
+from pdqc.regression.plots import shorten
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -278,7 +279,7 @@ class DesignSummaryResults(Results):
             f"Terms, with the power for an effect of {self._size()} at alpha = {model.alpha:g}"
         )
         tables = {caption: frame if frame["aliases"].any() else frame.drop(columns="aliases")}
-        title = f"Design summary: {plots.shorten(' + '.join(self.power.index))}"
+        title = f"Design summary: {shorten(' + '.join(self.power.index))}"
         return Description(
             title, facts, tables | self._units.tables(), self._conclusion(), self._notes()
         )
@@ -294,7 +295,7 @@ class DesignSummaryResults(Results):
         able = f"These {runs} estimate the model with a D-efficiency of {self.d_efficiency:.1f}%"
         if not self.df_resid:
             return f"{able}, and leave no degrees of freedom for error."
-        least = math.floor(100 * self.power.min())
+        least = min(math.floor(100 * self.power.min()), 99)
         return f"{able}, and detect an effect of {self._size()} with a power of {least}% or more."
 
     def _notes(self) -> list[str]:

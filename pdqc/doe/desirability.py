@@ -80,7 +80,7 @@ def read_wishes(
         target = values.pop(0 if goal == "minimize" else 1)
         weight = check_positive("An importance", importance.get(name, 1))
         wishes[name] = Wish(
-            goal, target, tuple(values), weight, check_positive("A shape", shape.get(name, 1))
+            str(goal), target, tuple(values), weight, check_positive("A shape", shape.get(name, 1))
         )
     return wishes
 

@@ -25,6 +25,7 @@ from pdqc.doe.experiment import ExperimentResults
 from pdqc.doe.lenth import Lenth, lenth
 from pdqc.regression import RegressionResults, Sample, Terms
 from pdqc.regression.inference import StudentInference, t_critical
+from pdqc.regression.plots import shorten
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -283,7 +284,7 @@ class FactorialResults(ExperimentResults):
         elif self.lenth:
             facts |= {"Lenth's PSE": self.lenth.pse, "Margin of error": self.lenth.me}
             facts["Simultaneous margin"] = self.lenth.sme
-        title = f"Factorial: {plots.shorten(self.model.formula)}"
+        title = f"Factorial: {shorten(self.model.formula)}"
         return Description(
             title, facts, tables | self._units.tables(), self._verdict(), self._notes()
         )

@@ -114,6 +114,7 @@ def optimal(
     centres = _centres(found, layout, limits)
     runs = check_integer("runs", runs, maximum=MAX_OPTIMAL_RUNS)
     check_runs(runs * layout.replicates)
+    check_integer("blocks", blocks, maximum=MAX_ORDERED_RUNS)
     block, labels = _blocks(made, max(runs - len(made), 0), layout.blocks)
     given = [region.model_rows(part) @ region.basis for part in (made, centres) if len(part)]
     rows = np.vstack([region.basis[:0], *given])
@@ -157,6 +158,8 @@ def _centres(factors: list[Factor], layout: Layout, constraints: list[Constraint
     """Return the centre runs of all the blocks, block by block."""
     if not layout.center_points:
         return pd.DataFrame()
+    if not factors:
+        raise ValueError("center_points needs the factors, whose ranges define the centre.")
     points = centre_points(factors)
     check_runs(len(points) * layout.center_points * layout.blocks)
     centres = pd.DataFrame(

@@ -23,11 +23,6 @@ _MARKERS = "osD^vP"
 _MOST_NAMED_BARS = 40
 
 
-def shorten(text: str) -> str:
-    """Return as much of a formula as fits in a title."""
-    return text if len(text) <= 56 else text[:52] + " ..."
-
-
 def denoise(table: pd.DataFrame, column: str) -> pd.DataFrame:
     """Show as zero the estimates that are rounding error, and the statistics made from them."""
     tiny = table[column].abs() < 1e-12 * table[column].abs().max()

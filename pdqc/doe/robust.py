@@ -21,6 +21,7 @@ from pdqc.core.types import Array, Columns, Data, Missing
 from pdqc.doe import coding, plots
 from pdqc.doe.experiment import require_estimable, term_columns
 from pdqc.regression import RegressionResults, Sample
+from pdqc.regression.plots import shorten
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -240,7 +241,7 @@ class SignalToNoiseResults(Results):
                 f"The inner runs have from {counts.min()} to {counts.max()} measurements, so they "
                 "have not all met the same noise."
             )
-        title = f"Signal to noise: {plots.shorten(self.model.formula)}"
+        title = f"Signal to noise: {shorten(self.model.formula)}"
         return Description(title, facts, tables, conclusion, notes)
 
 

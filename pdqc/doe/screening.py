@@ -10,8 +10,8 @@ import pandas as pd
 from pdqc.core.options import check_integer
 from pdqc.core.text import count
 from pdqc.core.types import Array, Columns, Seed
-from pdqc.doe.factorials import folded_positions, warn_if_repeated
 from pdqc.doe.factors import Factors, read_factors, require_three_settings, require_two_levels
+from pdqc.doe.folding import folded_positions, warn_if_repeated
 from pdqc.doe.matrices import conference, hadamard_columns
 from pdqc.doe.sheet import Layout, decode, run_sheet
 

@@ -22,6 +22,7 @@ from pdqc.doe.aliasing import is_plain
 from pdqc.doe.desirability import DesirabilityResults, Goals, read_wishes
 from pdqc.doe.experiment import coded_sample, product, require_estimable
 from pdqc.doe.surface_results import Region, ResponseSurfaceResults
+from pdqc.regression.plots import shorten
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -215,7 +216,7 @@ class ResponseSurfaces(Results):
             "res.desirability() the best compromise."
         )
         return Description(
-            f"Response surfaces: {plots.shorten(self.model.formula)}",
+            f"Response surfaces: {shorten(self.model.formula)}",
             facts | {"Estimator": first._estimator()},
             tables | first._units.tables(),
             conclusion,

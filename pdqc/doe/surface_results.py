@@ -22,6 +22,7 @@ from pdqc.doe.experiment import ExperimentResults
 from pdqc.doe.optimum import Bounds, Quadratic, highest
 from pdqc.regression import Sample
 from pdqc.regression.inference import t_critical
+from pdqc.regression.plots import shorten
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -292,7 +293,7 @@ class ResponseSurfaceResults(ExperimentResults):
         }
         if self.nature != "plane":
             tables["Canonical analysis"] = self._canonical_table()
-        title = f"Response surface: {plots.shorten(self.model.formula)}"
+        title = f"Response surface: {shorten(self.model.formula)}"
         return Description(
             title, self._facts(), tables | self._units.tables(), self._verdict(), self._notes()
         )

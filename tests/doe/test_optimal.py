@@ -200,6 +200,7 @@ def test_too_few_runs_names_the_smallest_that_works(options, needed):
         ("~ a + b", {"constraints": "a + b"}, "True or False"),
         ("~ a + b", {"constraints": "a > 0.5", "center_points": 1}, "centre does not meet"),
         ("~ a + b", {"criterion": "G"}, "criterion must be one of"),
+        ("~ a + b", {"blocks": 10**6}, "limit is 500"),
         ("~ a + b", {"process": 0.5}, "pdqc.ARMA"),
         ("~ a + b", {"augment": pd.DataFrame({"a": [1, None], "b": [1, 1]})}, "missing value"),
         ("~ a + b", {"augment": pd.DataFrame({"a": [1]})}, "no column 'b'"),

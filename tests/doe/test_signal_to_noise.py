@@ -70,6 +70,11 @@ def test_one_measurement_is_enough_where_no_spread_is_needed(data):
     assert "B = 10" in res.summary().conclusion
 
 
+def test_labels_come_back_as_given(data):
+    named = data.assign(A=data["A"].map({-1: "007", 0: "008", 1: "009"}))
+    assert named.qc.signal_to_noise("y ~ A + B + C").best["A"] == "007"
+
+
 def test_refusals(data):
     with pytest.raises(pdqc.DataError, match="needs at least 2"):
         data.qc.signal_to_noise("y ~ A + B + C + wear")

@@ -163,6 +163,13 @@ def test_fold_over_in_real_units_with_blocks():
     assert rows(corners) == rows(doe.factorial(factors, replicates=2))
 
 
+def test_a_pass_or_fail_response_is_not_folded():
+    made = doe.fractional_factorial(5, runs=8).assign(passed=[1, 0, 0, 1, 1, 1, 0, 1])
+    with pytest.raises(pdqc.DataError, match=r"'passed'.*may be a response"):
+        doe.fold_over(made)
+    assert doe.fold_over(made, factors=list("ABCDE"))["passed"][8:].isna().all()
+
+
 def test_a_fold_that_adds_nothing_warns():
     with pytest.warns(pdqc.DataWarning, match="only repeats"):
         doe.fractional_factorial(4, runs=8, fold=True)
