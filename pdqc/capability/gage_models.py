@@ -89,12 +89,16 @@ def fit_anova(readings: Readings, reml: bool, pool: float | bool) -> GageFit:
             warn(notes[-1], ConvergenceWarning)
     elif negative := [n for n, x in zip(anova.names, anova.estimates, strict=True) if x < 0]:
         notes.append(f"The estimate for {' and '.join(negative)} was negative, and is set to zero.")
+    basis = anova
+    if pooled and pool is not True:
+        # The test may have missed an interaction, so the intervals do not assume that it is absent.
+        basis, variances = full, np.insert(variances, full.names.index("interaction"), 0)
     return GageFit(
         estimator,
-        anova.names,
+        basis.names,
         variances,
-        anova.squares,
-        anova.weights,
+        basis.squares,
+        basis.weights,
         anova,
         pvalue,
         pooled,

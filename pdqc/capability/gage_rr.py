@@ -187,7 +187,7 @@ class GageRrResults(Results):
         self.nested = readings.nested
         sums = pd.DataFrame([np.isin(fit.names, parts) for parts in _SUMS.values()], list(_SUMS))
         sums = sums.astype(float).where(sums.any(axis=1), axis=0)
-        if fit.pooled:
+        if fit.pooled and "interaction" not in fit.names:
             sums.loc["interaction"] = 0.0
         self.params, self._weights = sums @ fit.variances, sums @ fit.weights
         self.pct_contribution = 100 * self.params / self.params["total"]

@@ -37,6 +37,7 @@ def _logarithms(link: Link, eta: Array) -> tuple[Array, Array, Array]:
         event, other = np.minimum(eta, 0) - shared, np.minimum(-eta, 0) - shared
         return event, other, event + other
     if link == "probit":
+        eta = np.clip(eta, -1000, 1000)
         return special.log_ndtr(eta), special.log_ndtr(-eta), -(eta**2 + np.log(2 * np.pi)) / 2
     eta = np.clip(eta, -700, 10)
     return np.log(-np.expm1(-np.exp(eta))), -np.exp(eta), eta - np.exp(eta)
@@ -96,6 +97,8 @@ class Binomial:
             if scaled @ scaled < _SETTLED:
                 return Estimate(coef, state.root, state.deviance, True)
             step = state.root @ scaled
+            # Under separation the information vanishes, and a full step can be astronomical.
+            step /= max(1, np.abs(x @ step).max() / (10 + np.abs(x @ coef).max()))
             for _ in range(_MOST_HALVINGS):
                 trial = self._score(x, coef + step, firth)
                 if trial.loss <= state.loss + 1e-12 * (abs(state.loss) + self.trials.sum()):

@@ -13,6 +13,7 @@ from pdqc.regression.inference import ratio, t_critical
 # The summary runs several checks, so each is strict, lest clean data draw notes.
 CHECK_LEVEL, SERIAL_LEVEL = 0.01, 0.02
 _FEWEST_TO_CHECK = 8
+_COSTLY = 1e9  # operations for one lag
 _FULL_LEVERAGE = 1e-10
 
 
@@ -57,44 +58,55 @@ def serial_correlation(
 ) -> tuple[float, float]:
     """Return the lag-one correlation of residuals at these positions, and a p-value for any.
 
-    Two thirds of the level go to a positive lag-one correlation, the usual and most harmful kind.
-    The rest is shared by a negative one and by Ljung-Box over up to ten lags, which is the only
-    test once `estimated` ARMA coefficients have absorbed the first lags.
+    Two thirds of the level go to a positive lag-one correlation, the usual and most harmful kind,
+    and the rest to either sign at up to ten lags. After `estimated` ARMA coefficients the test is
+    Ljung and Box's, which allows for them.
     """
     if fit.df_resid < _FEWEST_TO_CHECK:
         return np.nan, np.nan
     series = np.full(positions[-1] - positions[0] + 1, np.nan)
     series[positions - positions[0]] = errors
-    correlation = autocorrelations(series, 1)[1]
-    overall = ljung_box(series, min(10, len(errors) // 5) + estimated, estimated)[1][-1]
+    correlation, lags = autocorrelations(series, 1)[1], min(10, len(errors) // 5)
     if estimated:
-        return correlation, overall
-    above = lag_one_pvalue(errors, np.diff(positions) == 1, fit)
-    return correlation, float(np.fmin.reduce([1.5 * above, 6 * (1 - above), 6 * overall, 1]))
+        return correlation, ljung_box(series, lags + estimated, estimated)[1][-1]
+    above = lag_pvalues(series, 1 if fit.nobs * fit.rank**2 > _COSTLY else lags, _basis(fit))
+    either = 2 * len(above) * np.minimum(above, 1 - above)
+    return correlation, float(np.fmin.reduce([1.5 * above[0], *(3 * either), 1]))
 
 
-def lag_one_pvalue(errors: Array, adjacent: Array, fit: LeastSquares) -> float:
-    """Return the chance that independent errors leave a higher lag-one correlation than this.
+def lag_pvalues(series: Array, lags: int, basis: Array) -> Array:
+    """Return, from lag 1, the chance that independent errors leave a higher correlation.
 
-    Fitting pushes the correlation down, the more so the more columns there are. As in Durbin and
-    Watson (1971), its exact mean and variance under the design are matched to a beta distribution.
+    `series` has residuals with NaN in its gaps, and `basis` the orthonormal columns fitted. Fitting
+    distorts the correlations, so their exact mean and variance under the design are matched to a
+    beta distribution, as in Durbin and Watson (1971).
     """
-    # With hundreds of rows a column, the design no longer matters.
-    basis = fit.x @ fit.cov_root[:, : 0 if fit.nobs > 500 * fit.rank else None]
-    if fit.weights is not None:
-        basis *= np.sqrt(fit.weights)[:, None]
-    lagged = np.zeros_like(basis)
-    lagged[1:] += basis[:-1] * adjacent[:, None] / 2
-    lagged[:-1] += basis[1:] * adjacent[:, None] / 2
-    inner, df = basis.T @ lagged, fit.nobs - basis.shape[1]
-    mean = -np.trace(inner) / df
-    squares = adjacent.sum() / 2 - 2 * np.sum(lagged**2) + np.sum(inner**2)
-    variance = 2 * (squares / df - mean**2) / (df + 2)
-    if variance < 1e-12 or not errors.any():
-        return np.nan
-    observed = (errors[1:] * adjacent) @ errors[:-1] / (errors @ errors)
-    size = ((1 - mean**2) / variance - 1) / 2
-    return float(special.betainc(size * (1 - mean), size * (1 + mean), (1 - observed) / 2))
+    present = ~np.isnan(series)
+    resid, columns = np.nan_to_num(series), np.zeros((len(series), basis.shape[1]))
+    columns[present] = basis
+    df, pvalues = len(basis) - basis.shape[1], np.full(lags, np.nan)
+    for lag in range(1, lags + 1):
+        neighbours = np.zeros_like(columns)
+        neighbours[lag:] += columns[:-lag] / 2
+        neighbours[:-lag] += columns[lag:] / 2
+        neighbours[~present] = 0
+        inner, pairs = columns.T @ neighbours, np.count_nonzero(present[lag:] & present[:-lag])
+        mean = -np.trace(inner) / df
+        squares = pairs / 2 - 2 * np.sum(neighbours**2) + np.sum(inner**2)
+        variance = 2 * (squares / df - mean**2) / (df + 2)
+        if variance > 1e-12 and resid.any():
+            observed = resid[lag:] @ resid[:-lag] / (resid @ resid)
+            size = ((1 - mean**2) / variance - 1) / 2
+            shape = size * (1 - mean), size * (1 + mean)
+            pvalues[lag - 1] = special.betainc(*shape, (1 - observed) / 2)
+    return pvalues
+
+
+def _basis(fit: LeastSquares) -> Array:
+    if fit.nobs > 500 * fit.rank:  # with so many rows a column, the design no longer matters
+        return np.empty((fit.nobs, 0))
+    basis = fit.x @ fit.cov_root
+    return basis if fit.weights is None else basis * np.sqrt(fit.weights)[:, None]
 
 
 def spread_pvalue(errors: Array, leverage: Array, fitted: Array) -> float:

@@ -66,6 +66,10 @@ def test_pool_is_a_threshold():
     pooled = gage(frame, pool=True)
     additive = sm.OLS.from_formula("y ~ C(part) + C(who)", frame).fit()
     assert_allclose(pooled.params[["repeatability", "interaction"]], [additive.scale, 0])
+    tested, kept = gage(frame, pool=0.99 * pvalue), gage(frame, pool=False)
+    assert_allclose(tested.params, pooled.params)
+    assert_allclose(tested.conf_int(), kept.conf_int())
+    assert pooled.conf_int().loc["interaction", 1] == 0 < tested.conf_int().loc["interaction", 1]
 
 
 def test_unbalanced_studies_use_reml():

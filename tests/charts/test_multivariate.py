@@ -64,7 +64,7 @@ def test_contributions_are_sidak_intervals():
 
 
 def test_power_matches_simulation():
-    chart = (sample(120_000) + [1, -0.5]).qc.t2_chart(subgroup=3, mean=[0, 0], cov=COV)
+    chart = sample(120_000).add([1, -0.5]).qc.t2_chart(subgroup=3, mean=[0, 0], cov=COV)
     assert chart.power([1, -0.5]) == pytest.approx(chart.to_frame()["signal"].mean(), abs=0.008)
     assert_allclose(chart.power([[0, 0], [1, -0.5]]), [0.0027, chart.power([1, -0.5])])
 

@@ -11,8 +11,7 @@ from statsmodels.stats.outliers_influence import variance_inflation_factor
 from statsmodels.stats.stattools import durbin_watson
 
 import pdqc
-from pdqc.core.least_squares import LeastSquares
-from pdqc.regression.diagnostics import lag_one_pvalue
+from pdqc.regression.diagnostics import lag_pvalues
 from tests.regression.samples import unbalanced
 
 DATA = unbalanced()
@@ -148,13 +147,18 @@ def test_memory_is_linear_in_the_rows():
     assert peak < 1000 * rows
 
 
-@pytest.mark.parametrize("rows", [20, 2100])
-def test_the_lag_one_test_keeps_its_level_under_the_design(rows):
-    rng = np.random.default_rng(0)
-    time, w = np.linspace(-1, 1, rows), rng.uniform(0.5, 2, rows)
-    x, adjacent = time[:, None] ** np.arange(4), np.arange(rows - 1) % 7 > 0
-    basis, draws = np.linalg.qr(x * np.sqrt(w)[:, None])[0], rng.normal(size=(1000, rows))
-    fit = LeastSquares(x, time, w)
-    pvalues = [lag_one_pvalue(e, adjacent, fit) for e in draws - draws @ basis @ basis.T]
-    assert stats.kstest(pvalues, "uniform").statistic < 0.06
-    assert np.mean(np.less(pvalues, 0.05)) == pytest.approx(0.05, abs=0.02)
+def test_the_serial_tests_keep_their_level_under_the_design():
+    present = np.arange(24) % 7 > 0
+    basis = np.linalg.qr(np.linspace(-1, 1, 24)[present, None] ** np.arange(4))[0]
+    draws = np.random.default_rng(0).normal(size=(1000, 20))
+    series = np.full((1000, 24), np.nan)
+    series[:, present] = draws - draws @ basis @ basis.T
+    for pvalues in np.transpose([lag_pvalues(one, 2, basis) for one in series]):
+        assert stats.kstest(pvalues, "uniform").statistic < 0.05
+        assert np.mean(pvalues < 0.05) == pytest.approx(0.05, abs=0.02)
+
+
+@pytest.mark.parametrize("ar", [[0.2], [-0.2], [0, 0, 0.2]])
+def test_correlation_is_noted_in_a_long_series_at_any_lag_and_sign(ar):
+    data = pd.DataFrame({"x": range(1200), "y": pdqc.ARMA(ar=ar).simulate(1200, rng=0)})
+    assert "serially correlated" in notes(data)

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import optimize, special
@@ -103,6 +103,7 @@ def test_a_level_without_events_spoils_only_its_own_coefficient():
     assert_allclose(res.bse.dropna(), rest.bse, rtol=1e-6)
 
 
+@example(1198, "probit")
 @given(st.integers(0, 10_000), st.sampled_from(list(LINKS)))
 def test_separation_agrees_with_linear_programming(seed, link):
     rng = np.random.default_rng(seed)
