@@ -62,6 +62,7 @@ from .regression import Regression as Regression
 from .regression import Ridge as Ridge
 from .reporting import report as report
 from .review import Review as Review
+from .sequential import sequential_plan as sequential_plan
 from .sequential import sequential_test as sequential_test
 from .timeseries import Arima as Arima
 from .timeseries import Boxcox as Boxcox

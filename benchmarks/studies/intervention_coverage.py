@@ -23,9 +23,9 @@ SIZES = (20, 40, 100)
 SHIFT = 1.0
 
 
-def simulate(n, replicates, rng, ar=(0, 0), ma=(0, 0), burn=100):
+def simulate(n, reps, rng, ar=(0, 0), ma=(0, 0), burn=100):
     """Run the recursion itself, so that the study shares no code with the package."""
-    shocks = rng.standard_normal((burn + n, replicates))
+    shocks = rng.standard_normal((burn + n, reps))
     noise = np.zeros_like(shocks)
     for t in range(1, burn + n):
         after = int(t >= burn + n // 2)
@@ -56,7 +56,7 @@ def score(intervals):
     return f"{np.mean((lower <= SHIFT) & (upper >= SHIFT)):.3f} | {np.nanmedian(upper - lower):.2f}"
 
 
-def main(replicates=1500, peer_replicates=100):
+def main(reps=1500, peer_reps=100):
     warnings.simplefilter("ignore", pdqc.ConvergenceWarning)
     print("| noise | n | pdqc | width | Wald | width | statsmodels | width |")
     print("|---|--:|--:|--:|--:|--:|--:|--:|")
@@ -64,9 +64,9 @@ def main(replicates=1500, peer_replicates=100):
         order = (int("ar" in noise), 0, int("ma" in noise))
         changes = [kind for kind, (before, after) in noise.items() if before != after]
         for n in SIZES:
-            series = simulate(n, replicates, np.random.default_rng([seed, n]), **noise)
+            series = simulate(n, reps, np.random.default_rng([seed, n]), **noise)
             integrated, wald = zip(*(ours(y, order, changes) for y in series), strict=True)
-            peer = [theirs(y, order) for y in series[:peer_replicates]]
+            peer = [theirs(y, order) for y in series[:peer_reps]]
             print(
                 f"| {name} | {n} | {score(integrated)} | {score(wald)} | {score(peer)} |",
                 flush=True,

@@ -27,25 +27,25 @@ def row(name, n, pvalues):
     print(f"| {name} | {n} | {' | '.join(f'{rate:.3f}' for rate in rates)} |", flush=True)
 
 
-def change(replicates=1000, n=40):
+def change(reps=1000, n=40):
     print("| noise | n | bootstrap | chi-square |\n|---|--:|--:|--:|")
     noises = [("ma", value) for value in (-0.8, -0.5, 0, 0.5, 0.8)] + [("ar", 0.5)]
     for seed, (kind, value) in enumerate(noises):
         rng, order = np.random.default_rng(seed), (int(kind == "ar"), 0, int(kind == "ma"))
         pvalues = []
-        for y in pdqc.ARMA(**{kind: [value]}).simulate(n, size=replicates, rng=rng):
+        for y in pdqc.ARMA(**{kind: [value]}).simulate(n, size=reps, rng=rng):
             result = pd.Series(y).qc.intervention(at=n // 2, order=order)
-            test = result.change_test(replicates=19, rng=rng)
+            test = result.change_test(reps=19, rng=rng)
             pvalues.append([test.pvalue, stats.chi2.sf(test.statistic, test.df)])
         row(f"{kind.upper()}(1) {value}", n, pvalues)
 
 
-def joint(replicates=400):
+def joint(reps=400):
     print("| ma.L1 | n | integrated | Wald |\n|---|--:|--:|--:|")
     for seed, (name, matrix) in enumerate(VECTOR_NOISES.items()):
         for n in (60, 200):
             pvalues = []
-            for y in pdqc.VARMA(ma=[matrix], cov=COV).simulate(n, size=replicates, rng=[seed, n]):
+            for y in pdqc.VARMA(ma=[matrix], cov=COV).simulate(n, size=reps, rng=[seed, n]):
                 result = pd.DataFrame(y).qc.multivariate_intervention(at=n // 2)
                 step, cov = result.step.to_numpy(), result.cov_params().to_numpy()[2:4, 2:4]
                 wald = stats.chi2.sf(step @ np.linalg.solve(cov, step), 2)
@@ -53,13 +53,13 @@ def joint(replicates=400):
             row(name, n, pvalues)
 
 
-def vector_change(replicates=200, n=60):
+def vector_change(reps=200, n=60):
     print("| ma.L1 | n | bootstrap | chi-square |\n|---|--:|--:|--:|")
     name, matrix = next(iter(VECTOR_NOISES.items()))
     rng, pvalues = np.random.default_rng(0), []
-    for y in pdqc.VARMA(ma=[matrix], cov=COV).simulate(n, size=replicates, rng=rng):
+    for y in pdqc.VARMA(ma=[matrix], cov=COV).simulate(n, size=reps, rng=rng):
         result = pd.DataFrame(y).qc.multivariate_intervention(at=n // 2)
-        test = result.change_test(replicates=19, rng=rng)
+        test = result.change_test(reps=19, rng=rng)
         pvalues.append([test.pvalue, stats.chi2.sf(test.statistic, test.df)])
     row(name, n, pvalues)
 

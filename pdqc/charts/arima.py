@@ -64,7 +64,7 @@ class ArimaChart(NormalChart[ChartResults]):
 
     Examples
     --------
-    >>> simulated = pd.Series(pdqc.ARMA(ar=[0.9]).simulate(200, rng=1))
+    >>> simulated = pd.Series(pdqc.ARMA(ar=[0.9]).simulate(200, rng=4))
     >>> len(simulated.qc.individuals_chart().signals) > 20, simulated.qc.arima_chart().in_control
     (True, True)
     """

@@ -106,9 +106,11 @@ class MeasurementChart(TunedChart[R]):
         The spread that the companion chart of subgroups shows, and that `spread` holds.
     span : int
         The number of values in a moving range.
-    size, spread : hashable, optional
-        For rows that summarise subgroups, `column` holding their means: the column of sizes (or
-        one size for all), and the column of spreads.
+    size : hashable or int, optional
+        For rows that summarise subgroups, `column` holding their means: the column of sizes, or
+        one size for all.
+    spread : hashable, optional
+        With `size`, the column of the subgroups' spreads.
     """
 
     _results = MeasurementResults

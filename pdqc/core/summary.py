@@ -92,7 +92,8 @@ class Summary(statsmodels_summary.Summary):
 
         parts = [table(self.title, [row(fact, [True, True]) for fact in self._facts])]
         for caption, (header, *body), left in self._tables:
-            parts.append(table(caption, [row(header, left, "th"), *(row(r, left) for r in body)]))
+            head = f"<thead>{row(header, left, 'th')}</thead>"
+            parts.append(table(caption, [head, *(row(cells, left) for cells in body)]))
         parts += [f"<p>{escape(paragraph)}</p>" for paragraph in self._closing()]
         return "\n".join(['<div class="pdqc-summary">', *parts, "</div>"])
 

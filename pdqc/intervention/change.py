@@ -55,7 +55,7 @@ def likelihood_ratio_test(
     bootstrap: Bootstrap,
     *,
     method: str,
-    replicates: int,
+    reps: int,
     alpha: float,
     rng: Seed,
 ) -> HypothesisTest:
@@ -65,8 +65,8 @@ def likelihood_ratio_test(
         method = "bootstrap" if short and sum(counts) <= _LONG_SERIES else "chi2"
     notes = []
     if method == "bootstrap":
-        pvalue = (1 + bootstrap(replicates, generator(rng))) / (1 + replicates)
-        source = f"parametric bootstrap of the restricted ratio, {replicates:,} replicates"
+        pvalue = (1 + bootstrap(reps, generator(rng))) / (1 + reps)
+        source = f"parametric bootstrap of the restricted ratio, {reps:,} replicates"
     else:
         pvalue, source = special.chdtrc(df, statistic), "chi-square approximation"
         if short:
@@ -86,11 +86,11 @@ def likelihood_ratio_test(
     )
 
 
-def check_test_options(method: str, replicates: int, alpha: float, rng: Seed) -> dict[str, Any]:
+def check_test_options(method: str, reps: int, alpha: float, rng: Seed) -> dict[str, Any]:
     """Return the checked keywords of `likelihood_ratio_test`."""
     return {
         "method": check_choice("method", method, ("auto", "bootstrap", "chi2")),
-        "replicates": check_integer("replicates", replicates, minimum=19, maximum=1_000_000),
+        "reps": check_integer("reps", reps, minimum=19, maximum=1_000_000),
         "alpha": check_probability("alpha", alpha),
         "rng": rng,
     }
@@ -118,12 +118,10 @@ class NestedModels:
         )
         return max(2 * float(steady - changing), 0.0)
 
-    def bootstrap(self, replicates: int, rng: np.random.Generator) -> int:
+    def bootstrap(self, reps: int, rng: np.random.Generator) -> int:
         """Count the series without a change whose restricted ratio reaches the observed one."""
         simulate = functools.partial(_simulate, ArimaFit(self._steady, "reml"))
-        return _count_reaching(
-            self._statistics, self._steady.response, simulate, replicates, rng, 50
-        )
+        return _count_reaching(self._statistics, self._steady.response, simulate, reps, rng, 50)
 
     def _statistics(self, responses: Array) -> Array:
         angles, steady = _minimise_each(self._steady, responses)
@@ -180,7 +178,7 @@ class NestedVectorModels:
         """Return twice the gain in the maximised log-likelihood."""
         return max(2 * (VectorFit(self._changing, "ml").llf - VectorFit(self._steady, "ml").llf), 0)
 
-    def bootstrap(self, replicates: int, rng: np.random.Generator) -> int:
+    def bootstrap(self, reps: int, rng: np.random.Generator) -> int:
         """Count the series without a change whose restricted ratio reaches the observed one."""
         truth = VectorFit(self._steady, "reml")
         start = self._steady.shrink(truth.point[None], 0.8)
@@ -191,22 +189,20 @@ class NestedVectorModels:
             starts = repeat_regime(self._steady, self._steady.shrink(steady.points, 0.95))
             return 2 * (steady.values - descend(self._changing, starts, "reml", responses).values)
 
-        return _count_reaching(
-            statistics, self._steady.response, truth.simulate, replicates, rng, 10
-        )
+        return _count_reaching(statistics, self._steady.response, truth.simulate, reps, rng, 10)
 
 
 def _count_reaching(
     statistics: Callable[[Array], Array],
     observed: Array,
     simulate: Callable[[int, np.random.Generator], Array],
-    replicates: int,
+    reps: int,
     rng: np.random.Generator,
     batch: int,
 ) -> int:
     """The observed series goes through the same quick search as the others, to keep it fair."""
     threshold, reached = max(statistics(observed[None])[0], 0) - 1e-6, 0
-    for start in progress(range(0, replicates, batch), "batches"):
-        drawn = simulate(min(batch, replicates - start), rng)
+    for start in progress(range(0, reps, batch), "batches"):
+        drawn = simulate(min(batch, reps - start), rng)
         reached += int(np.count_nonzero(np.maximum(statistics(drawn), 0) >= threshold))
     return reached

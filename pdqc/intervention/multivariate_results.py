@@ -192,7 +192,7 @@ class MultivariateInterventionResults(Results):
         self,
         method: Literal["auto", "bootstrap", "chi2"] = "auto",
         *,
-        replicates: int = 199,
+        reps: int = 199,
         alpha: float = 0.05,
         rng: Seed = None,
     ) -> HypothesisTest:
@@ -204,14 +204,14 @@ class MultivariateInterventionResults(Results):
             Where the p-value comes from. "auto" is the parametric bootstrap while a stretch has
             under 200 rows and the series at most 2,000. The bootstrap compares ratios of
             restricted likelihoods, which holds the level better.
-        replicates : int
+        reps : int
             The number of bootstrap series.
         alpha : float
             The level of the conclusion.
         rng : int or Generator, optional
             The seed. Without one, the p-value is the same on every run.
         """
-        options = change.check_test_options(method, replicates, alpha, rng)
+        options = change.check_test_options(method, reps, alpha, rng)
         if not self.model.order:
             raise ValueError("With order=0 there are no matrices that could change. Raise order=.")
         changing = self.model._likelihood(self._schedule, self._fit.likelihood.values, True)

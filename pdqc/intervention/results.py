@@ -168,7 +168,7 @@ class InterventionResults(Results):
         method: Literal["auto", "bootstrap", "chi2"] = "auto",
         *,
         changes: str | Sequence[str] | None = None,
-        replicates: int = 999,
+        reps: int = 999,
         alpha: float = 0.05,
         rng: Seed = None,
     ) -> HypothesisTest:
@@ -182,14 +182,14 @@ class InterventionResults(Results):
             restricted likelihoods, which holds the level better.
         changes : list of {"ar", "ma", "variance"}, optional
             What may have changed: by default the model's `changes`, or else its coefficients.
-        replicates : int
+        reps : int
             The number of bootstrap series.
         alpha : float
             The level of the conclusion.
         rng : int or Generator, optional
             The seed. Without one, the p-value is the same on every run.
         """
-        options = change.check_test_options(method, replicates, alpha, rng)
+        options = change.check_test_options(method, reps, alpha, rng)
         noise = self._fit.noise
         parts = change.check_changes(changes, noise) or noise.changes
         parts = parts or tuple(dict.fromkeys(noise.kinds)) or ("variance",)

@@ -37,7 +37,7 @@ def simulate(
     n: int | None = None,
     gap: float | None = None,
     transform: Callable[[pd.DataFrame], pd.DataFrame] | None = None,
-    runs: int = 1_000,
+    reps: int = 1_000,
     max_points: int = 100_000,
     rng: Seed = None,
 ) -> SimulatedRuns:
@@ -68,7 +68,7 @@ def simulate(
     transform : callable, optional
         Turns a frame of simulated rows, numbered from 0 within the run, into those that the chart
         reads. Use it for counts, covariates, a drift or skewed data.
-    runs : int
+    reps : int
         The number of runs at each shift.
     max_points : int
         A run is cut off after this many points, with a warning.
@@ -85,14 +85,14 @@ def simulate(
     Limits that are right for independent values, on values that are not:
 
     >>> chart = pd.Series([0.0]).qc.individuals_chart(mean=0, sigma=1)
-    >>> result = pdqc.runlength.simulate(chart, pdqc.ARMA(ar=[0.7]), runs=100)
+    >>> result = pdqc.runlength.simulate(chart, pdqc.ARMA(ar=[0.7]), reps=100)
     >>> result.arl < 60 < chart.arl(0)
     True
     """
     if not isinstance(process, Process):
         raise ValueError(f"process must be a pdqc.ARMA, Autocorrelation or VARMA, not {process!r}.")
     feed = Feed(chart, process.variables, mean, n, transform)
-    runs = check_integer("runs", runs, minimum=2, maximum=MAX_RUNS)
+    reps = check_integer("reps", reps, minimum=2, maximum=MAX_RUNS)
     if gap is None:
         gap = 0 if feed.n == 1 else math.inf
     skipped = None if gap == math.inf else check_integer("gap", gap, minimum=0)
@@ -102,7 +102,7 @@ def simulate(
     if shifts.ndim > 1 or not shifts.size:
         raise ValueError("shift must be a number or a list of numbers.")
     step = _unit_shift(process, feed.n, direction)
-    seeds = generator(rng).integers(2**63, size=runs).tolist()
+    seeds = generator(rng).integers(2**63, size=reps).tolist()
     lengths = np.array(
         [
             [_run(chart, feed, source.blocks(seed), size * step) for size in shifts.flat]

@@ -224,9 +224,9 @@ def test_change_test_is_the_likelihood_ratio():
     assert (
         WORKED.qc.intervention(at=20, method="cls").change_test("chi2").statistic == test.statistic
     )
-    bootstrap = result.change_test(replicates=499)
+    bootstrap = result.change_test(reps=499)
     assert test.pvalue < bootstrap.pvalue < 0.35 and "bootstrap" in bootstrap.summary().as_text()
-    assert result.change_test(replicates=59).pvalue == result.change_test(replicates=59).pvalue
+    assert result.change_test(reps=59).pvalue == result.change_test(reps=59).pvalue
     assert "chi-square" in shifted(600).qc.intervention(at=300).change_test().summary().as_text()
 
 
@@ -234,7 +234,7 @@ def test_bootstrap_of_a_variance_change_matches_the_exact_f_test():
     y = shifted(24, ma=[]) * np.repeat([1, 2], 12)
     ratio = y[12:].var() / y[:12].var()
     exact = 2 * min(stats.f.sf(ratio, 11, 11), stats.f.cdf(ratio, 11, 11))
-    test = y.qc.intervention(at=12, order=(0, 0, 0)).change_test(replicates=3999)
+    test = y.qc.intervention(at=12, order=(0, 0, 0)).change_test(reps=3999)
     assert test.pvalue == pytest.approx(exact, abs=3 * np.sqrt(exact / 4000))
 
 
@@ -243,4 +243,4 @@ def test_bootstrap_finds_a_real_change_among_gaps_and_curves():
     y[40:] += 9 * 0.8 ** np.arange(40)
     y[[5, 60]] = np.nan
     result = y.qc.intervention(at=40, order=(1, 0, 0), effect="decay", changes="ar")
-    assert result.change_test(replicates=19).pvalue == 0.05
+    assert result.change_test(reps=19).pvalue == 0.05

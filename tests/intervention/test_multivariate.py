@@ -138,10 +138,10 @@ def test_change_test():
     steady, changing = (
         quietly(data.qc.multivariate_intervention, at=50, changes=c) for c in (None, "ma")
     )
-    test = steady.change_test(replicates=19)
+    test = steady.change_test(reps=19)
     assert (test.df, test.pvalue) == (4, 0.05)
     assert test.statistic == pytest.approx(2 * (changing.llf - steady.llf))
-    assert BASE.change_test(replicates=19).pvalue > 0.05
+    assert BASE.change_test(reps=19).pvalue > 0.05
 
 
 def test_a_long_series_recovers_the_process():

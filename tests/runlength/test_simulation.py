@@ -46,7 +46,7 @@ def assert_near(result, expected):
 )
 def test_charts_with_memory_start_afresh(name, column, options):
     chart = getattr(plant().qc, f"{name}_chart")(column, **options)
-    result = rl.simulate(chart, PAIR if name == "mewma" else WHITE, shift=1, runs=150)
+    result = rl.simulate(chart, PAIR if name == "mewma" else WHITE, shift=1, reps=150)
     assert_near(result, chart.arl(1))
 
 
@@ -64,9 +64,9 @@ def test_every_layout_of_the_same_subgroups_gives_the_same_runs(tmp_path):
             "x", subgroup="lot", time="at", mean=50, process=WHITE, k=1.5
         ),
     ]
-    first, *others = (rl.simulate(chart, AR, runs=8).run_lengths for chart in charts)
+    first, *others = (rl.simulate(chart, AR, reps=8).run_lengths for chart in charts)
     charts[0].save(tmp_path / "chart.json")
-    others.append(rl.simulate(pdqc.load(tmp_path / "chart.json"), AR, n=4, runs=8).run_lengths)
+    others.append(rl.simulate(pdqc.load(tmp_path / "chart.json"), AR, n=4, reps=8).run_lengths)
     assert first[0].nunique() > 2
     for other in others:
         assert_array_equal(other, first)
@@ -75,7 +75,7 @@ def test_every_layout_of_the_same_subgroups_gives_the_same_runs(tmp_path):
 def test_subgroups_of_an_autoregression():
     chart = plant().qc.xbar_chart("x", subgroup="lot", **KNOWN)
     se = np.sqrt(AR.covariance(4).mean())
-    result = rl.simulate(chart, AR, shift=[0, -1], runs=150)
+    result = rl.simulate(chart, AR, shift=[0, -1], reps=150)
     assert_near(result, rl.shewhart_arl([0, -1], k=3 / se))
 
 
@@ -84,7 +84,7 @@ def test_subgroups_of_a_vector_autoregression():
     chart = plant().qc.correlated_t2_chart(
         ["x", "y"], subgroup="lot", mean=[50, 5], process=process, statistic="mean"
     )
-    result = rl.simulate(chart, process, shift=2, direction=[1, -2], runs=150)
+    result = rl.simulate(chart, process, shift=2, direction=[1, -2], reps=150)
     assert_near(result, rl.t2_arl(2, variables=2))
 
 
@@ -93,8 +93,8 @@ def test_single_values_follow_one_another_unless_there_is_a_gap():
     sigma = np.sqrt(process.variance)
     chart = pd.Series([0.0]).qc.individuals_chart(mean=0, sigma=sigma, k=2)
     beyond = np.abs(process.simulate(1500, size=1000, rng=9)) > 2 * sigma
-    assert_near(rl.simulate(chart, process, runs=150), beyond.argmax(axis=1).mean() + 1)
-    assert_near(rl.simulate(chart, process, runs=150, gap=np.inf), rl.shewhart_arl(k=2))
+    assert_near(rl.simulate(chart, process, reps=150), beyond.argmax(axis=1).mean() + 1)
+    assert_near(rl.simulate(chart, process, reps=150, gap=np.inf), rl.shewhart_arl(k=2))
 
 
 @pytest.mark.parametrize(
@@ -110,7 +110,7 @@ def test_a_long_run_is_one_series(process):
 def test_an_arima_chart_takes_the_correlation_out():
     series = pd.Series(50 + AR.simulate(3000, rng=2))
     chart = series.qc.arima_chart(order=(1, 0, 0), k=2)
-    assert_near(rl.simulate(chart, AR, runs=100), rl.shewhart_arl(k=2))
+    assert_near(rl.simulate(chart, AR, reps=100), rl.shewhart_arl(k=2))
 
 
 def test_counts_through_a_transform():
@@ -119,7 +119,7 @@ def test_counts_through_a_transform():
     def to_counts(rows):
         return rows.assign(flaws=stats.poisson.ppf(stats.norm.cdf(rows["flaws"]), 8))
 
-    assert_near(rl.simulate(chart, pdqc.ARMA(), transform=to_counts, runs=150), rl.c_arl(2, rate=4))
+    assert_near(rl.simulate(chart, pdqc.ARMA(), transform=to_counts, reps=150), rl.c_arl(2, rate=4))
     with pytest.raises(ValueError, match="Pass mean=, or transform="):
         rl.simulate(chart, WHITE)
 
@@ -137,10 +137,10 @@ def test_charts_whose_centre_moves():
         return rows.assign(x=rows["x"] + line.params["Intercept"] + line.params["y"] * y, y=y)
 
     plain = pd.Series([0.0]).qc.individuals_chart(mean=0, sigma=1, k=2)
-    expected = rl.simulate(plain, pdqc.ARMA(), runs=8).run_lengths
+    expected = rl.simulate(plain, pdqc.ARMA(), reps=8).run_lengths
     for chart, transform in (wear, worn), (line, with_covariate):
         noise = pdqc.ARMA(sigma=chart.params["sigma"])
-        found = rl.simulate(chart, noise, transform=transform, runs=8).run_lengths
+        found = rl.simulate(chart, noise, transform=transform, reps=8).run_lengths
         assert_array_equal(found, expected)
 
 
@@ -150,9 +150,9 @@ def test_a_drift_is_counted_across_pieces_and_slow_runs_are_cut_off():
     def jump(rows):
         return rows.add(1000 * (rows.index >= 699), axis=0)
 
-    assert rl.simulate(chart, WHITE, transform=jump, runs=2).arl == 700
+    assert rl.simulate(chart, WHITE, transform=jump, reps=2).arl == 700
     with pytest.warns(pdqc.ConvergenceWarning, match="3 runs had not signalled after 699 points"):
-        result = rl.simulate(chart, WHITE, transform=jump, runs=3, max_points=699)
+        result = rl.simulate(chart, WHITE, transform=jump, reps=3, max_points=699)
     assert result.arl == 699 and result.conf_int().loc[0, 1] == np.inf
     assert "at least 699 points" in result.summary().conclusion
     assert result.plot().lines[0].get_ydata().max() == 0
@@ -160,10 +160,10 @@ def test_a_drift_is_counted_across_pieces_and_slow_runs_are_cut_off():
 
 def test_seeds_and_views():
     chart = pd.Series([0.0]).qc.individuals_chart(mean=0, sigma=2, k=1)
-    result = pickle.loads(pickle.dumps(rl.simulate(chart, WHITE, shift=[0, 1], runs=20)))
+    result = pickle.loads(pickle.dumps(rl.simulate(chart, WHITE, shift=[0, 1], reps=20)))
     lengths = result.run_lengths
-    assert_array_equal(rl.simulate(chart, WHITE, runs=20).run_lengths[0], lengths[0])
-    assert not rl.simulate(chart, WHITE, runs=20, rng=1).run_lengths[0].equals(lengths[0])
+    assert_array_equal(rl.simulate(chart, WHITE, reps=20).run_lengths[0], lengths[0])
+    assert not rl.simulate(chart, WHITE, reps=20, rng=1).run_lengths[0].equals(lengths[0])
     assert result.bse == pytest.approx(lengths.sem().to_numpy())
     assert (result.conf_int()[0] < result.arl).all() and (result.arl < result.conf_int()[1]).all()
     assert result.plot().lines[1].get_ydata()[0] == (lengths[1] == 1).mean()
@@ -179,7 +179,7 @@ def test_seeds_and_views():
         ({"n": 5}, "so n cannot be 5"),
         ({"mean": [1, 2]}, "mean must be one number"),
         ({"direction": [0]}, "not all zero"),
-        ({"runs": 10**9}, "the limit is 1,000,000"),
+        ({"reps": 10**9}, "the limit is 1,000,000"),
         ({"max_points": 10**9}, "the limit is 50,000,000"),
         ({"transform": lambda rows: rows[::2]}, "keeps every subgroup"),
     ],

@@ -80,7 +80,7 @@ missing : {"drop", "raise"}
 _SECTION = re.compile(
     r"^Parameters\n-+\n(?P<entries>.*?)(?:\n\n(?=\w[^\n]*\n-+\n)|\Z)", re.M | re.S
 )
-_ENTRY = re.compile(r"^(\w+) :.*(?:\n {4}.*)*", re.M)
+_ENTRY = re.compile(r"^([\w, ]+) :.*(?:\n {4}.*)*", re.M)
 
 
 def full_signature(chart: type, without: tuple[str, ...]) -> inspect.Signature:
@@ -107,11 +107,12 @@ def full_docstring(chart: type, signature: inspect.Signature) -> str:
         if section := _SECTION.search(inspect.cleandoc(base.__doc__ or "")):
             entries = _entries(section["entries"]) | entries
     entries = _entries(textwrap.dedent(_SHARED)) | entries
-    listed = "\n".join(entries[name] for name in signature.parameters if name in entries)
+    listed = "\n".join(dict.fromkeys(filter(None, map(entries.get, signature.parameters))))
     text = _SECTION.sub("", inspect.cleandoc(chart.__doc__ or ""), count=1)
     prose, heading, examples = text.partition("Examples\n--------")
     return f"{prose.rstrip()}\n\nParameters\n----------\n{listed}\n\n{heading}{examples}\n"
 
 
 def _entries(text: str) -> dict[str, str]:
-    return {entry[1]: entry[0] for entry in _ENTRY.finditer(text)}
+    """Map each name to its entry; several names may share one."""
+    return {name: entry[0] for entry in _ENTRY.finditer(text) for name in entry[1].split(", ")}
