@@ -88,14 +88,19 @@ def _range_trace(ranges: Array, n: Any, sigma: Array, width: Width) -> Trace:
     if not width.exact:
         return Trace.around(ranges, center, se, width.k).within(0)
     lcl, ucl = (range_quantile(q, n) * sigma for q in (width.tails[0], 1 - width.tails[1]))
-    return Trace(ranges, center, lcl, ucl, se)
+    return Trace(ranges, center, _lower(lcl, n), ucl, se)
+
+
+def _lower(limit: Array, n: Any) -> Array:
+    """Two values get no lower limit: it is so near zero that every rounded tie would signal."""
+    return limit * (n != 2)
 
 
 def _variance_trace(std: Array, n: Array, sigma: Array, width: Width, root: bool) -> Trace:
     def quantile(upper_tail: float) -> Array:
         return by_size(lambda size: special.chdtri(size - 1, upper_tail) / (size - 1), n) * sigma**2
 
-    lcl, ucl = quantile(1 - width.tails[0]), quantile(width.tails[1])
+    lcl, ucl = _lower(quantile(1 - width.tails[0]), n), quantile(width.tails[1])
     if not root:
         se = by_size(lambda size: np.sqrt(2 / (size - 1)), n) * sigma**2
         return Trace(std**2, sigma**2, lcl, ucl, se)

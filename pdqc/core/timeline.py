@@ -15,7 +15,7 @@ from pdqc.core.errors import ColumnError, DataError, DataWarning, warn
 from pdqc.core.numbers import parse_numbers, refuse, to_numbers
 from pdqc.core.spacing import Spacing, find_spacing, natural_unit
 from pdqc.core.table import Table
-from pdqc.core.text import quote
+from pdqc.core.text import format_label, quote
 from pdqc.core.types import Array
 
 DATED = (pd.DatetimeIndex, pd.PeriodIndex, pd.TimedeltaIndex)
@@ -238,6 +238,15 @@ class Timeline:
         gaps = self.times.unique().to_series().diff().dropna().sort_values()
         step = spacing.step if spacing else gaps.iloc[len(gaps) // 2]
         return pd.Index([last + int(k) * step for k in ahead], name=self.name)
+
+    def followed_by(self, future: pd.Index) -> pd.Index:
+        """Return the labels of the rows and then those of `future`, for one axis."""
+        if self.times is not None:
+            return self.times.append(future).rename(self.labels.name)
+        if self.labels.dtype.kind in "iu":
+            return self.labels.append(future)
+        ahead = [f"+{step}" for step in range(1, len(future) + 1)]
+        return pd.Index([*map(format_label, self.labels), *ahead], name=self.labels.name)
 
     def _as_time(self, label: Any) -> Any:
         times = self.times

@@ -253,7 +253,8 @@ class MultivariateInterventionResults(Results):
         """Draw each series, its fitted level and what would have happened without the event."""
         panels = plotting.panels(ax, len(self._columns), sharex=True)
         for panel, name, frame in zip(panels, self._columns, self._frames(), strict=False):
-            plots.draw_series(panel, self._schedule, frame, name)
+            x = plotting.time_axis(panel, self._schedule.labels)
+            plots.draw_series(panel, x, self._schedule, frame, name)
         for panel in panels[:-1] if ax is None else ():
             panel.set_xlabel("")
         plots.add_legend(panels[0])

@@ -25,9 +25,10 @@ _CRITERIA = {
 }
 
 
-def draw_series(ax: Axes, schedule: Schedule, frame: pd.DataFrame, name: Hashable) -> None:
+def draw_series(
+    ax: Axes, x: Array, schedule: Schedule, frame: pd.DataFrame, name: Hashable
+) -> None:
     """Draw the series, its fitted level, and the level without the interventions."""
-    x = plotting.time_axis(ax, schedule.labels)
     observed, level = frame["observed"].to_numpy(), frame["level"].to_numpy()
     _draw_values(ax, x, schedule, observed, label="Observed")
     left_out = schedule.in_transition & ~np.isnan(observed)
@@ -52,11 +53,13 @@ def draw_series(ax: Axes, schedule: Schedule, frame: pd.DataFrame, name: Hashabl
 
 
 def add_legend(ax: Axes) -> None:
-    """Make room above the data, and put the legend there in a row."""
+    """Make room above the data, and put the legend there."""
     low, high = ax.get_ylim()
     wide = ax.bbox.width / ax.figure.dpi > 5.5
-    ax.set_ylim(low, high + (0.14 if wide else 0.26) * (high - low))
-    plotting.legend(ax, loc="upper center", ncols=4 if wide else 2, columnspacing=1.2, fontsize=8)
+    columns = 4 if wide else 2
+    rows = np.ceil(len(ax.get_legend_handles_labels()[0]) / columns)
+    ax.set_ylim(low, high + (0.02 + 0.12 * rows) * (high - low))
+    plotting.legend(ax, loc="upper center", ncols=columns, columnspacing=1.2, fontsize=8)
 
 
 def _draw_values(ax: Axes, x: Array, schedule: Schedule, values: Array, **style: Any) -> None:

@@ -11,12 +11,14 @@ import pandas as pd
 
 from pdqc.core import plotting
 from pdqc.core.description import Description
+from pdqc.core.forecast import ForecastResults
 from pdqc.core.options import check_integer, check_probability
 from pdqc.core.results import HypothesisTest, Results
 from pdqc.core.text import format_label, format_pvalue, join
 from pdqc.core.types import Array, Seed
 from pdqc.intervention import change, contrasts, narrative, plots, profile
 from pdqc.intervention.diagnostics import Residuals
+from pdqc.intervention.forecast import InterventionForecast
 from pdqc.intervention.inference import Uncertainty, order_weights
 from pdqc.intervention.sample import Sample
 from pdqc.intervention.schedule import check_names
@@ -230,30 +232,37 @@ class InterventionResults(Results):
         effect = self._uncertainty.effect(self._schedule.periods)
         return self._schedule.series(self._level() - effect, "counterfactual")
 
-    def forecast(
-        self, steps: int = 1, *, data: pd.DataFrame | None = None, alpha: float = 0.05
-    ) -> pd.DataFrame:
-        """Forecast the periods after the last row, with prediction intervals.
+    def forecast(self, steps: int = 1, *, new: pd.DataFrame | None = None) -> pd.Series:
+        """Forecast the periods after the last row; `get_forecast` adds their intervals.
 
         Parameters
         ----------
         steps : int
             How many periods.
-        data : DataFrame, optional
+        new : DataFrame, optional
             The covariates in those periods, if the formula has any.
-        alpha : float
-            One minus the intervals' confidence. Unless `inference` is "wald", they allow for the
-            estimates' own uncertainty.
-
-        Returns
-        -------
-        DataFrame
-            Columns ``forecast``, ``lower`` and ``upper``.
         """
-        periods, x = self._sample.future(check_integer("steps", steps, maximum=100_000), data)
-        center, bounds = self._uncertainty.forecast(periods, x, check_probability("alpha", alpha))
-        labels = self._schedule.timeline.future(len(periods))
-        return pd.DataFrame(np.c_[center, bounds], labels, ["forecast", "lower", "upper"])
+        return self.get_forecast(steps, new=new).predicted_mean
+
+    def get_forecast(self, steps: int = 1, *, new: pd.DataFrame | None = None) -> ForecastResults:
+        """Forecast the periods after the last row, with prediction intervals.
+
+        Unless `inference` is "wald", the intervals allow for the estimates' own uncertainty.
+
+        Parameters
+        ----------
+        steps : int
+            How many periods.
+        new : DataFrame, optional
+            The covariates in those periods, if the formula has any.
+        """
+        periods, x = self._sample.future(check_integer("steps", steps, maximum=100_000), new)
+        return InterventionForecast(self, *self._uncertainty.forecast(periods, x))
+
+    @property
+    def _heading(self) -> str:
+        events = join(self._schedule.event_names(), 4)
+        return f"Intervention in {format_label(self._sample.name)} at {events}"
 
     def profile(
         self, over: str | Sequence[str] | None = None, *, points: int | None = None
@@ -289,7 +298,8 @@ class InterventionResults(Results):
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the series, its fitted level and what would have happened without the event."""
         ax = plotting.axes(ax)
-        plots.draw_series(ax, self._schedule, self.to_frame(), self._sample.name)
+        x = plotting.time_axis(ax, self._schedule.labels)
+        plots.draw_series(ax, x, self._schedule, self.to_frame(), self._sample.name)
         plots.add_legend(ax)
         plotting.label(ax, title=f"Intervention at {join(self._schedule.event_names(), 4)}")
         return ax
@@ -314,7 +324,7 @@ class InterventionResults(Results):
         return plots.draw_region(ax, edge, self.params[edge.columns].tolist(), alpha)
 
     def _describe(self) -> Description:
-        fit, alpha, name = self._fit, self.model.alpha, format_label(self._sample.name)
+        fit, alpha = self._fit, self.model.alpha
         lower, upper = self._uncertainty.intervals(alpha).T
         pvalues = self._uncertainty.pvalues()
         pvalues[len(fit.beta) :][: len(self._uncertainty.rates)] = np.nan
@@ -332,9 +342,8 @@ class InterventionResults(Results):
         notes = [*narrative.doubts(fit, self.inference), *self._residuals.notes()]
         if self.inference != "integrated" and fit.noise.size and fit.nobs < 200:
             notes.append(narrative.SHORT_SERIES)
-        title = f"Intervention in {name} at {join(self._schedule.event_names(), 4)}"
         conclusion = self._conclusion(np.c_[fit.params, lower, upper, pvalues])
-        return Description(title, self._facts(), tables, conclusion, notes)
+        return Description(self._heading, self._facts(), tables, conclusion, notes)
 
     def _facts(self) -> dict[str, Any]:
         fit = self._fit

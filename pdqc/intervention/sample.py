@@ -113,7 +113,7 @@ class Sample:
         if data is None or len(data) != steps:
             raise DataError(
                 f"The model has covariates, so the forecast needs their {steps:,} future rows. "
-                "Pass them as data=."
+                "Pass them as new=."
             )
         covariates = self.design.transform(Table(data, "raise"))[:, self._kept]
         return periods, self._regressors(covariates, periods)

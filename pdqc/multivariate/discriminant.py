@@ -197,31 +197,31 @@ class DiscriminantResults(Results):
         values = deviations @ self.canonical.to_numpy()[1:]
         return pd.DataFrame(values, self._labels, self.canonical.columns)
 
-    def posterior(self, data: Data | None = None) -> pd.DataFrame:
+    def posterior(self, new: Data | None = None) -> pd.DataFrame:
         """Return each row's probability of belonging to each group.
 
         Parameters
         ----------
-        data : DataFrame, optional
+        new : DataFrame, optional
             New rows; by default, the rows that were fitted. An incomplete row gets NaN.
         """
         points, labels = self._points, self._labels
-        if data is not None:
-            table = Table(data)
+        if new is not None:
+            table = Table(new)
             x = self._design.transform(table)[:, self._columns]
             points, labels = (x - self._mean) @ self._sphering, table.index
         values = classification.posterior(points, self._centers, self.priors.to_numpy())
         return pd.DataFrame(values, labels, self.priors.index)
 
-    def predict(self, data: Data | None = None) -> pd.Series:
+    def predict(self, new: Data | None = None) -> pd.Series:
         """Return each row's most probable group.
 
         Parameters
         ----------
-        data : DataFrame, optional
+        new : DataFrame, optional
             New rows; by default, the rows that were fitted. An incomplete row gets NaN.
         """
-        chances = self.posterior(data)
+        chances = self.posterior(new)
         best = chances.columns[chances.to_numpy().argmax(axis=1)]
         return pd.Series(best, chances.index).where(chances.iloc[:, 0].notna().to_numpy())
 

@@ -204,16 +204,16 @@ class FactorAnalysisResults(Results):
         values = self._sample.standardized @ self._weights
         return pd.DataFrame(values, self._sample.labels, self.loadings.columns)
 
-    def predict(self, data: Data) -> pd.DataFrame:
+    def predict(self, new: Data) -> pd.DataFrame:
         """Return the factor scores of new rows, NaN where one is incomplete.
 
         Parameters
         ----------
-        data : DataFrame
+        new : DataFrame
             New rows of the same columns, which are centred and scaled as the first were.
         """
-        new = self._sample.standardize(data)
-        return pd.DataFrame(new.to_numpy() @ self._weights, new.index, self.loadings.columns)
+        rows = self._sample.standardize(new)
+        return pd.DataFrame(rows.to_numpy() @ self._weights, rows.index, self.loadings.columns)
 
     def to_frame(self) -> pd.DataFrame:
         """Return each variable's loadings, `communality` and `uniqueness`."""

@@ -116,16 +116,16 @@ class PcaResults(Results):
         spread = np.sqrt(self.eigenvalues[self.loadings.columns].to_numpy())
         return self.loadings * spread / self._units[:, None]
 
-    def predict(self, data: Data) -> pd.DataFrame:
+    def predict(self, new: Data) -> pd.DataFrame:
         """Return the scores of new rows, NaN where one is incomplete.
 
         Parameters
         ----------
-        data : DataFrame
+        new : DataFrame
             New rows of the same columns, which are centred and scaled as the first were.
         """
-        new = self._sample.standardize(data)
-        return self._project(new.to_numpy(), new.index)
+        rows = self._sample.standardize(new)
+        return self._project(rows.to_numpy(), rows.index)
 
     def _project(self, standardized: Any, labels: pd.Index) -> pd.DataFrame:
         weights = self.loadings.to_numpy() * self._units[:, None]

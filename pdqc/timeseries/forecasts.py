@@ -10,10 +10,9 @@ import pandas as pd
 from scipy import special
 
 from pdqc.core import plotting
-from pdqc.core.description import Description
+from pdqc.core.forecast import ForecastResults
 from pdqc.core.options import check_integer, check_probability
 from pdqc.core.results import Results
-from pdqc.core.text import count, format_label, format_number
 from pdqc.core.types import Array
 from pdqc.timeseries.readings import Readings
 
@@ -97,7 +96,7 @@ class Forecaster(Results):
         """
         return self.get_forecast(steps).predicted_mean
 
-    def get_forecast(self, steps: int = 1) -> Forecast:
+    def get_forecast(self, steps: int = 1) -> ForecastResults:
         """Forecast the periods after the last row, with prediction intervals.
 
         Parameters
@@ -107,9 +106,9 @@ class Forecaster(Results):
 
         Returns
         -------
-        Forecast
+        ForecastResults
         """
-        return Forecast(self, check_integer("steps", steps, maximum=MOST_STEPS))
+        return _Projection(self, check_integer("steps", steps, maximum=MOST_STEPS))
 
     def plot(self, ax: Axes | None = None, *, steps: int | None = None) -> Any:
         """Draw the values, the fit and forecasts with their 95% prediction intervals.
@@ -133,77 +132,20 @@ class Forecaster(Results):
         return self.get_forecast()._sentence(0)
 
 
-class Forecast(Results):
-    """Forecasts with their prediction intervals.
-
-    Attributes
-    ----------
-    predicted_mean, se_mean : Series
-        The forecasts, and the standard errors of single new values about them.
-    """
+class _Projection(ForecastResults):
+    """Forecasts whose errors follow a t distribution."""
 
     def __init__(self, source: Forecaster, steps: int) -> None:
-        self._source = source
-        path = source._path(np.arange(1.0, steps + 1))
-        self._mean, self._se = path.mean, np.sqrt(path.forecast_variance)
-        self._df = path.df
-        try:
-            self._labels = source._readings.timeline.future(steps)
-        except (OverflowError, ValueError):
-            raise ValueError(f"steps={steps:,} runs past the last date that pandas has.") from None
+        readings, path = source._readings, source._path(np.arange(1.0, steps + 1))
+        self._source, self._df, se = source, path.df, np.sqrt(path.forecast_variance)
+        super().__init__(source._title, readings.facts(), readings.timeline, path.mean, se)
 
-    @property
-    def predicted_mean(self) -> pd.Series:
-        """The forecasts."""
-        return pd.Series(self._mean, self._labels, name="forecast", copy=True)
+    def _bounds(self, alpha: float) -> Array:
+        half = -special.stdtrit(self._df, alpha / 2) * self._se
+        return np.column_stack([self._mean - half, self._mean + half])
 
-    @property
-    def se_mean(self) -> pd.Series:
-        """The standard errors of single new values about the forecasts."""
-        return pd.Series(self._se, self._labels, name="se", copy=True)
-
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return the prediction interval of each new value, as columns 0 and 1."""
-        half = -special.stdtrit(self._df, check_probability("alpha", alpha) / 2) * self._se
-        return pd.DataFrame({0: self._mean - half, 1: self._mean + half}, index=self._labels)
-
-    def to_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return each period's ``forecast``, ``se``, ``lower`` and ``upper``."""
-        lower, upper = self.conf_int(alpha).to_numpy().T
-        columns = {"forecast": self._mean, "se": self._se, "lower": lower, "upper": upper}
-        return pd.DataFrame(columns, index=self._labels, copy=True)
-
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the series, its fit and the forecasts with their 95% prediction intervals."""
-        ax = plotting.axes(ax)
-        frame = self.to_frame()
-        past, future = np.split(self._source._readings.draw(ax, self._labels), [-len(frame)])
-        self._source._draw_fit(ax, past)
-        ax.plot(future, frame["forecast"], **plotting.FIT, linestyle="--", label="Forecast")
-        name = "95% prediction interval"
-        if len(frame) > 1:
-            ax.fill_between(future, frame["lower"], frame["upper"], **plotting.BAND, label=name)
-        else:
-            ax.vlines(future, frame["lower"], frame["upper"], plotting.ORANGE, label=name)
-            ax.plot(future, frame["forecast"], "o", color=plotting.ORANGE)
-        plotting.label(ax, title=self._source._title)
-        plotting.legend(ax)
-        return ax
-
-    def _sentence(self, row: int) -> str:
-        forecast, se, lower, upper = self.to_frame().iloc[row]
-        shown = [format_number(value, se, digits=3) for value in (forecast, lower, upper)]
-        dated = self._source._readings.timeline.times is not None
-        when = f"At {format_label(self._labels[row])}" if dated else self._periods_ahead(row + 1)
-        return f"{when}, expect about {shown[0]} (19 times in 20, {shown[1]} to {shown[2]})."
-
-    @staticmethod
-    def _periods_ahead(steps: int) -> str:
-        return "Next time" if steps == 1 else f"In {count(steps, 'period')}"
-
-    def _describe(self) -> Description:
+    def _draw_past(self, ax: Axes, x: Array) -> None:
         readings = self._source._readings
-        facts = readings.facts() | {"Intervals": "95%, for new values"}
-        conclusion = " ".join(map(self._sentence, sorted({0, len(self._mean) - 1})))
-        title = f"{self._source._title}: forecasts"
-        return Description(title, facts, {"": self.to_frame()}, conclusion)
+        readings.draw_line(ax, x, readings.values, **readings.style())
+        plotting.label(ax, y=readings.column)
+        self._source._draw_fit(ax, x)

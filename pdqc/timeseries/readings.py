@@ -166,7 +166,7 @@ class Readings:
         """Draw the values, broken at gaps; return the x of every row and any future label."""
         labels = self.labels
         if future is not None and len(future):
-            labels = self._joined(future)
+            labels = self.timeline.followed_by(future)
         x = plotting.time_axis(ax, labels)
         self.draw_line(ax, x, self.values, **(self.style() | style))
         plotting.label(ax, y=self.column)
@@ -185,15 +185,6 @@ class Readings:
     def draw_line(self, ax: Axes, x: Array, values: Array, **style: Any) -> None:
         """Draw one value a row, broken at gaps."""
         ax.plot(*self.broken(x, values), **style)
-
-    def _joined(self, future: pd.Index) -> pd.Index:
-        times = self.timeline.times
-        if times is not None:
-            return times.append(future).rename(self.labels.name)
-        if self.labels.dtype.kind in "iu":
-            return self.labels.append(future)
-        ahead = [f"+{step}" for step in range(1, len(future) + 1)]
-        return pd.Index([*map(format_label, self.labels), *ahead], name=self.labels.name)
 
 
 def _spread(values: Array, periods: Array) -> Array:

@@ -233,3 +233,15 @@ def test_capability_uses_the_baseline_and_the_charts_sigma():
     assert chart.capability(usl=15).params["Cpk"] == pytest.approx((15 - mean) / (3 * sigma))
     counts = DATA.qc.p_chart("bad", size="n", baseline="early")
     assert counts.capability().params.iloc[0] == pytest.approx(counts.params["p"])
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, *({"subgroup": 2, "dispersion": kind} for kind in ("range", "std", "variance"))],
+)
+def test_ties_between_rounded_readings_do_not_signal(options):
+    rounded = pd.Series(np.random.default_rng(0).normal(20, 2, 400).round())
+    chart = rounded.qc.xbar_chart if options else rounded.qc.individuals_chart
+    frame = chart(alpha=0.0027, **options).dispersion.to_frame()
+    ties = frame[frame["statistic"] == 0]
+    assert len(ties) > 10 and not ties["signal"].any()

@@ -169,11 +169,12 @@ def test_predictions_and_wald_forecasts_agree_with_statsmodels(order):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         theirs = SARIMAX(data["y"].to_numpy(), x[:80], order=order).filter(result.params.to_numpy())
-    forecast, ours = theirs.get_forecast(3, exog=x[80:]), result.forecast(3, data=future)
-    assert_allclose(ours, np.c_[forecast.predicted_mean, forecast.conf_int()], atol=1e-4)
+    forecast, ours = theirs.get_forecast(3, exog=x[80:]), result.get_forecast(3, new=future)
+    expected = np.c_[forecast.predicted_mean, forecast.se_mean, forecast.conf_int()]
+    assert_allclose(ours.to_frame(), expected, atol=1e-4)
     assert_allclose(result.fittedvalues[1:], theirs.fittedvalues[1:], atol=1e-4)
     assert_allclose(result.resid[1:], theirs.resid[1:], atol=1e-4)
-    assert list(ours.index) == [80, 81, 82]
+    assert list(result.forecast(3, new=future).index) == [80, 81, 82]
     with pytest.raises(pdqc.DataError, match="3 future rows"):
         result.forecast(3)
 
@@ -192,8 +193,9 @@ def test_forecast_under_changed_noise_is_the_dense_conditional_distribution():
     left = x[40:] - gain @ x[:40]
     variance = np.diag(cov[40:, 40:] - gain @ cov[:40, 40:] + left @ unscaled @ left.T) * ssr / 38
     center, margin = gain @ y + left @ beta, stats.t.isf(0.025, 38) * np.sqrt(variance)
-    assert_allclose(result.forecast(2), np.c_[center, center - margin, center + margin])
-    integrated = model.fit().forecast(2)
+    assert_allclose(result.forecast(2), center)
+    assert_allclose(result.get_forecast(2).conf_int(), np.c_[center - margin, center + margin])
+    integrated = model.fit().get_forecast(2).to_frame()
     assert_allclose(integrated["forecast"], center)
     assert ((integrated["upper"] - integrated["lower"]) / (2 * margin)).between(1, 1.25).all()
 

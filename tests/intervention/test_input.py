@@ -58,7 +58,7 @@ def test_labels_come_back_as_given(labels, at):
     assert_allclose(result.params, BASE.params)
     for table in (result.to_frame(), result.effect(), result.resid, result.counterfactual()):
         assert table.index.equals(labels)
-    assert_allclose(result.forecast(2), BASE.forecast(2))
+    assert_allclose(result.get_forecast(2).to_frame(), BASE.get_forecast(2).to_frame())
     assert len(result.plot().lines) > 3
 
 
@@ -154,7 +154,7 @@ def test_results_pickle_and_stand_apart_from_the_frame():
     scratch.iloc[:, :5] = 0
     copy = pickle.loads(pickle.dumps(result))
     assert copy.summary().as_text() == text and copy.to_frame().equals(frame)
-    assert copy.forecast(1, data=data.head(1)).notna().all().all()
+    assert copy.get_forecast(1, new=data.head(1)).conf_int().notna().all().all()
 
 
 def test_conclusions():

@@ -123,7 +123,7 @@ class ChartResults(Results):
     @property
     def signals(self) -> pd.DataFrame:
         """The rows of `to_frame` that signal."""
-        return self._frame(np.flatnonzero(self._broken))
+        return self._frame(np.flatnonzero(self._broken > 0))
 
     @property
     def removed(self) -> pd.DataFrame:

@@ -46,9 +46,8 @@ class Trace:
     @classmethod
     def around(cls, statistic: Array, center: Any, se: Any, k: Array, **options: Any) -> Trace:
         """Set limits at the multiples `k` of the standard error; its last axis is lower, upper."""
-        return cls(
-            statistic, center, center - k[..., 0] * se, center + k[..., 1] * se, se, **options
-        )
+        lcl, ucl = (_offset(center, width * se) for width in (-k[..., 0], k[..., 1]))
+        return cls(statistic, center, lcl, ucl, se, **options)
 
     def within(self, lowest: Any, highest: Any = np.inf) -> Trace:
         """Clip the limits to the values that the statistic can take."""
@@ -77,6 +76,12 @@ class Trace:
         if np.shape(line) == self.statistic.shape:
             return line[points]
         return np.full(self.statistic[points].shape, line)
+
+
+def _offset(center: Any, margin: Array) -> Array:
+    """Add in place where the shapes allow: on a long chart a new array costs more than the sum."""
+    roomy = np.ndim(margin) and np.size(center) in (1, margin.size)
+    return np.add(center, margin, out=margin if roomy else None)
 
 
 def judge(trace: Trace, rules: tuple[Rule, ...], flow: Flow, name: str) -> Array:
