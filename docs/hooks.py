@@ -1,0 +1,107 @@
+"""MkDocs hooks: list the public names for the API reference, and typeset formulas as MathML."""
+
+import html
+import inspect
+import re
+import textwrap
+from collections import defaultdict
+from typing import Any
+
+from latex2mathml.converter import convert
+from mkdocs.structure.files import File, Files
+
+import pdqc
+from pdqc.accessor import analysis_names, find_analysis
+from pdqc.core.results import HypothesisTest, Results
+
+TITLES = {
+    "intervention": "Interventions",
+    "charts": "Control charts",
+    "process": "Processes",
+    "runlength": "Run lengths",
+    "capability": "Capability",
+    "sampling": "Sampling",
+    "timeseries": "Time series",
+    "sequential": "Sequential tests",
+    "regression": "Regression",
+    "multivariate": "Several variables",
+    "doe": "Experiments",
+    "variance": "Variance components",
+    "power": "Power",
+    "review": "Review",
+    "io": "Reading files",
+    "reporting": "Reports",
+    "datasets": "Example data",
+    "core": "Errors, rules and shared results",
+}
+_FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.S)
+
+
+def on_config(config: Any) -> None:
+    """Add the reference to the navigation."""
+    pages = [{title: f"api/{subject}.md"} for subject, title in TITLES.items()]
+    config.nav.append({"API reference": pages})
+
+
+def on_files(files: Files, config: Any) -> None:
+    """Write a page for each subject: its public names, and then its kinds of result."""
+    names, sections = _public_names(), defaultdict(list)
+    for thing, name in names.items():
+        sections[thing.__module__.split(".")[1]] += [_call(thing, name)]
+    for kind in _subclasses(Results):
+        if kind not in names and (kind is HypothesisTest or "Results" in kind.__name__):
+            sections[kind.__module__.split(".")[1]] += [_result(kind)]
+    for subject, parts in sections.items():
+        text = "\n".join([f"# {TITLES[subject]}\n", *parts])
+        files.append(File.generated(config, f"api/{subject}.md", content=text))
+
+
+def on_page_content(page_html: str, **_: Any) -> str:
+    """Typeset the formulas now, so that the manual needs no network."""
+
+    def typeset(found: re.Match) -> str:
+        display = "block" if found[1] == "div" else "inline"
+        math = convert(html.unescape(found[2]), display=display)
+        return f'<{found[1]} class="arithmatex">{math}</{found[1]}>'
+
+    return _FORMULA.sub(typeset, page_html)
+
+
+def _public_names() -> dict[Any, str]:
+    names = {find_analysis(name): f"df.qc.{name}" for name in analysis_names()}
+    modules = [one for name in pdqc.__all__ if inspect.ismodule(one := getattr(pdqc, name))]
+    for module in [pdqc, *modules]:
+        for name in module.__all__:
+            if callable(thing := getattr(module, name)):
+                names.setdefault(thing, f"{module.__name__}.{name}")
+    return names
+
+
+def _subclasses(kind: type) -> list[type]:
+    found = (one for child in kind.__subclasses__() for one in [child, *_subclasses(child)])
+    return list(dict.fromkeys(found))
+
+
+def _call(thing: Any, name: str) -> str:
+    parts, on_accessor = [f"## `{name}`\n"], name.startswith("df.")
+    if not (isinstance(thing, type) and issubclass(thing, Exception)):
+        bare = (
+            one.replace(annotation=one.empty)
+            for one in inspect.signature(thing).parameters.values()
+        )
+        call = f"pdqc.{thing.__name__}" if on_accessor else name
+        call += str(inspect.Signature(list(bare)))
+        call += ".fit()" if on_accessor and isinstance(thing, type) else ""
+        parts += ["```python", textwrap.fill(call, 88, subsequent_indent="    "), "```\n"]
+    return "\n".join([*parts, _directive(thing, "members: false" if on_accessor else "")])
+
+
+def _result(kind: type) -> str:
+    parent = kind.__mro__[1]
+    also = "" if parent is Results else f"It also has all of `{parent.__name__}`.\n\n"
+    return f"## {kind.__name__}\n\n{also}{_directive(kind, 'inherited_members: false')}"
+
+
+def _directive(thing: Any, option: str) -> str:
+    options = f"    options:\n      {option}\n" if option else ""
+    return f"::: {thing.__module__}.{thing.__name__}\n{options}"
