@@ -33,8 +33,7 @@ plugins:
             docstring_options: {warn_unknown_params: false, warn_missing_types: false}
             extensions: ["docs/docstrings.py:AsImported"]
             filters: ["!^_"]
-            heading_level: 2
-            inherited_members: true
+            heading_level: 3
             separate_signature: true
             show_bases: false
             show_root_toc_entry: false

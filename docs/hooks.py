@@ -12,7 +12,7 @@ from mkdocs.structure.files import File, Files
 
 import pdqc
 from pdqc.accessor import analysis_names, find_analysis
-from pdqc.core.results import HypothesisTest, Results
+from pdqc.core.results import Results
 
 TITLES = {
     "intervention": "Interventions",
@@ -47,10 +47,10 @@ def on_files(files: Files, config: Any) -> None:
     """Write a page for each subject: its public names, and then its kinds of result."""
     names, sections = _public_names(), defaultdict(list)
     for thing, name in names.items():
-        sections[thing.__module__.split(".")[1]] += [_call(thing, name)]
+        sections[_subject(thing)] += [_call(thing, name)]
     for kind in _subclasses(Results):
-        if kind not in names and (kind is HypothesisTest or "Results" in kind.__name__):
-            sections[kind.__module__.split(".")[1]] += [_result(kind)]
+        if kind not in names and not kind.__name__.startswith("_"):
+            sections[_subject(kind)] += [_result(kind)]
     for subject, parts in sections.items():
         text = "\n".join([f"# {TITLES[subject]}\n", *parts])
         files.append(File.generated(config, f"api/{subject}.md", content=text))
@@ -93,13 +93,28 @@ def _call(thing: Any, name: str) -> str:
         call += str(inspect.Signature(list(bare)))
         call += ".fit()" if on_accessor and isinstance(thing, type) else ""
         parts += ["```python", textwrap.fill(call, 88, subsequent_indent="    "), "```\n"]
-    return "\n".join([*parts, _directive(thing, "members: false" if on_accessor else "")])
+    if on_accessor and isinstance(thing, type):
+        returned = getattr(thing, "_results", None) or thing.fit.__annotations__["return"]
+        kinds = {kind.__name__: kind for kind in _subclasses(Results)}
+        # A model with several kinds of result is linked to its usual one.
+        returned = f"{thing.__name__}Results" if returned == "Any" else returned
+        parts.append(f"It returns {_link(kinds.get(returned, returned))}.\n")
+    option = "members: false" if on_accessor else "inherited_members: true"
+    return "\n".join([*parts, _directive(thing, option if isinstance(thing, type) else "")])
 
 
 def _result(kind: type) -> str:
-    parent = kind.__mro__[1]
-    also = "" if parent is Results else f"It also has all of `{parent.__name__}`.\n\n"
-    return f"## {kind.__name__}\n\n{also}{_directive(kind, 'inherited_members: false')}"
+    parents = [one for one in kind.__bases__ if Results in one.__mro__[1:]]
+    also = "".join(f"It also has all of {_link(parent)}.\n\n" for parent in parents)
+    return f"## {kind.__name__}\n\n{also}{_directive(kind, '')}"
+
+
+def _link(kind: type) -> str:
+    return f"[`{kind.__name__}`]({_subject(kind)}.md#{kind.__name__.lower()})"
+
+
+def _subject(thing: Any) -> str:
+    return thing.__module__.split(".")[1]
 
 
 def _directive(thing: Any, option: str) -> str:

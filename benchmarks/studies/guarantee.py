@@ -1,8 +1,8 @@
 """How many simulated baselines give the in-control run length that ``guarantee=0.9`` promises.
 
 Each baseline is raw data, charted through the accessor. The true run length of its frozen limits
-is then worked out from the known process. Run ``python -m benchmarks.studies.guarantee [TEXT]``,
-where TEXT picks the charts whose name holds it.
+is then worked out from the known process. Run ``python -m benchmarks.studies.guarantee [TEXT ...]``
+for the rows whose chart and options hold each TEXT.
 """
 
 import itertools
@@ -101,9 +101,9 @@ SETTINGS = [
     ("t2", {}, independent(2), 25, 5, 2000),
     ("t2", {}, independent(5), 50, 1, 2000),
     ("correlated_mean", {"process": AR}, AR, 25, 5, 2000),
-    ("correlated_mean", {"order": (1, 0, 0)}, AR, 50, 5, 500),
+    ("correlated_mean", {"order": (1, 0, 0)}, AR, 50, 5, 2000),
     ("correlated_t2", {"process": VAR}, VAR, 25, 4, 1000),
-    ("correlated_t2", {"order": (1, 0, 0)}, VAR, 50, 4, 500),
+    ("correlated_t2", {"order": (1, 0, 0)}, VAR, 50, 4, 1000),
 ]
 TRUE_ARL = {"ewma": memory_arl, "cusum": memory_arl, "t2": quadratic_arl}
 TRUE_ARL["correlated_t2"] = quadratic_arl
@@ -128,5 +128,5 @@ if __name__ == "__main__":
     print("| chart | variables | baseline | baselines | `arl0=370` | with `guarantee=0.9` |")
     print("|---|--:|--:|--:|--:|--:|")
     for setting, seed in zip(SETTINGS, itertools.count(1)):
-        if "".join(sys.argv[1:]) in setting[0]:
+        if all(text in str(setting[:2]) for text in sys.argv[1:]):
             print(f"| {' | '.join(map(str, study(*setting, seed)))} |", flush=True)

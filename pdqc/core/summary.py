@@ -16,6 +16,7 @@ from pdqc.core.description import Description
 from pdqc.core.text import spreadsheet_safe
 
 _WIDTH = 78
+_CAPTION = 'style="text-align:left;font-weight:bold"'
 _LATEX = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}
     | {"[": "{[}", "]": "{]}", "*": "{*}", "\n": " ", "|": r"\textbar{}"}
@@ -87,7 +88,7 @@ class Summary(statsmodels_summary.Summary):
             return f"<tr>{''.join(parts)}</tr>"
 
         def table(caption: str, rows: list[str]) -> str:
-            head = f"<caption>{escape(caption)}</caption>" if caption else ""
+            head = f"<caption {_CAPTION}>{escape(caption)}</caption>" if caption else ""
             return "\n".join([f'<table class="simpletable">{head}', *rows, "</table>"])
 
         parts = [table(self.title, [row(fact, [True, True]) for fact in self._facts])]

@@ -26,6 +26,10 @@ SHORT_SERIES = (
     "On so short a series these intervals cover the truth less often than they claim. Use "
     "inference='integrated'."
 )
+WANDERING = (
+    "The interval of the Intercept is wide because the data cannot rule out noise that wanders "
+    "with no fixed level. The effects are differences, and suffer far less."
+)
 _LOGARITHM = re.compile(r"(?:np\.|numpy\.)?log\(([^()]+)\)")
 # For each kind of effect: what is looked for, and what is said when it is found.
 _WORDS = {

@@ -340,6 +340,14 @@ class InterventionResults(Results):
                 ["llf", self.model.criterion, "weight"]
             ].head()
         notes = [*narrative.doubts(fit, self.inference), *self._residuals.notes()]
+        if "Intercept" in table.index:
+            level = table.loc["Intercept"]
+            if (
+                level["upper"] - level["lower"] > 20 * level["std err"]
+                and fit.order[0]
+                and not fit.boundary
+            ):
+                notes.append(narrative.WANDERING)
         if self.inference != "integrated" and fit.noise.size and fit.nobs < 200:
             notes.append(narrative.SHORT_SERIES)
         conclusion = self._conclusion(np.c_[fit.params, lower, upper, pvalues])

@@ -4,24 +4,18 @@ from pdqc.runlength.arl import c_arl, cusum_arl, ewma_arl, mewma_arl, p_arl, she
 from pdqc.runlength.attributes import BinomialScheme, PoissonScheme
 from pdqc.runlength.best import best_cusum, best_ewma
 from pdqc.runlength.economic import economic_design, economic_table
-from pdqc.runlength.economic_results import EconomicDesign
 from pdqc.runlength.guarantee import arl0_quantile, guaranteed
 from pdqc.runlength.multivariate import MewmaScheme, T2Scheme
-from pdqc.runlength.scheme import Scheme
 from pdqc.runlength.simulation import simulate
-from pdqc.runlength.simulation_results import SimulatedRuns
 from pdqc.runlength.univariate import CusumScheme, EwmaScheme, ShewhartScheme
 
 __all__ = [
     "BinomialScheme",
     "CusumScheme",
-    "EconomicDesign",
     "EwmaScheme",
     "MewmaScheme",
     "PoissonScheme",
-    "Scheme",
     "ShewhartScheme",
-    "SimulatedRuns",
     "T2Scheme",
     "arl0_quantile",
     "best_cusum",

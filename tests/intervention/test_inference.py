@@ -246,3 +246,11 @@ def test_bootstrap_finds_a_real_change_among_gaps_and_curves():
     y[[5, 60]] = np.nan
     result = y.qc.intervention(at=40, order=(1, 0, 0), effect="decay", changes="ar")
     assert result.change_test(reps=19).pvalue == 0.05
+
+
+def test_a_level_that_the_data_cannot_fix_is_explained():
+    def notes(ar):
+        y = pd.Series(pdqc.ARMA(ar=[ar]).simulate(80, rng=3))
+        return " ".join(y.qc.intervention(at=40, order=(1, 0, 0)).summary().notes)
+
+    assert "no fixed level" in notes(0.9) and "no fixed level" not in notes(0.2)

@@ -161,10 +161,13 @@ class CorrelatedChart(Chart[R]):
         process = fit.process()
         if not fit.converged:
             warn(f"The estimate of the process, {process}, did not converge.", ConvergenceWarning)
+        df = fit.degrees_of_freedom(lambda one: self._whole(one, size)[1])
         return {
             "process": process,
             "cov": process.covariance(1),
-            "df": fit.degrees_of_freedom(lambda one: self._whole(one, size)[1]),
+            "df": df,
+            # Maximum likelihood does not allow for the degree of freedom that the mean takes.
+            "bias": np.sqrt(df / (df + (self._mean is None))),
             "cov_df": fit.degrees_of_freedom(lambda one: one.covariance(1)),
         }
 

@@ -27,7 +27,7 @@ from pdqc.core.text import join
 from pdqc.core.types import Array, Columns, Data, Missing
 
 if TYPE_CHECKING:
-    from pdqc.runlength import Scheme
+    from pdqc.runlength.scheme import Scheme
 
 R = TypeVar("R", bound=ChartResults)
 

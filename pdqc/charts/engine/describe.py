@@ -13,7 +13,7 @@ from pdqc.core.blocks import Blocks
 from pdqc.core.cells import MAX_ROWS
 from pdqc.core.description import Description
 from pdqc.core.rules import resolve_rules
-from pdqc.core.text import count, format_label, join
+from pdqc.core.text import count, format_label, format_number, join
 from pdqc.core.types import Array
 
 if TYPE_CHECKING:
@@ -91,7 +91,7 @@ def _facts(results: ChartResults) -> dict[str, Any]:
         facts["Groups"] = len(results.groups)
     sizes = layout.sample.n[present]
     if sizes.size and (sizes != 1).any():
-        ends = dict.fromkeys(map(format_label, (sizes.min(), sizes.max())))
+        ends = dict.fromkeys(map(format_number, (float(sizes.min()), float(sizes.max()))))
         facts["Subgroup size"] = " to ".join(ends)
     if "points" in results._params:
         facts["Baseline points"] = int(results._params["points"].sum())
