@@ -85,8 +85,9 @@ def shapes(runs=400, n=100):
     rng = np.random.default_rng(3)
     populations = {
         "lognormal, log scale 0.4": (stats.lognorm(0.4), ["lognormal", "boxcox", "auto"]),
-        "Weibull, shape 2": (stats.weibull_min(2), ["weibull"]),
-        "gamma, shape 8": (stats.gamma(8), ["gamma", "pearson"]),
+        "Weibull, shape 2": (stats.weibull_min(2), ["weibull", "auto"]),
+        "gamma, shape 8": (stats.gamma(8), ["gamma", "auto", "pearson"]),
+        "normal, mean 10": (stats.norm(10), ["auto"]),
     }
     for label, (law, distributions) in populations.items():
         frame = stacked(law.rvs((runs, n), random_state=rng))

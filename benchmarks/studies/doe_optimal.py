@@ -20,9 +20,9 @@ def d_efficiency(design):
 
 # Factors, runs, the search, its options and the number of seeds.
 SEARCHES = [
-    (6, 40, pyoptex, {"starts": 10}, 30),
-    (6, 40, ours, {}, 100),
-    (6, 40, ours, {"starts": 20}, 30),
+    (6, 40, pyoptex, {"starts": 10}, 20),
+    (6, 40, ours, {}, 50),
+    (6, 40, ours, {"starts": 20}, 15),
     (10, 80, pyoptex, {"starts": 10}, 3),
     (10, 80, ours, {}, 3),
     (20, 250, ours, {}, 1),

@@ -175,6 +175,7 @@ def _nonlinear(problem, start):
 def main(folder):
     from statsmodels.formula.api import ols
 
+    warnings.simplefilter("ignore")  # after the import, which sets filters of its own
     print("| coefficients | pdqc | statsmodels |\n|---|--:|--:|")
     for one in _problems(folder, "nist_linear", MORE_LINEAR):
         fits = pdqc.Regression(one.data, one.formula).fit(), ols(one.formula, one.data).fit()
@@ -191,5 +192,4 @@ def main(folder):
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore")
     main(os.environ["PDQC_REFERENCE"])

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 import pdqc
+from benchmarks.studies.capability_coverage import row
 
 NOISES = {
     "white": (pdqc.ARMA(), (1, 0, 0), 40),
@@ -15,10 +16,6 @@ NOISES = {
     "MA(1) -0.5": (pdqc.ARMA(ma=[-0.5]), (0, 0, 1), 40),
     "AR(2) 1, -0.3": (pdqc.ARMA(ar=[1, -0.3]), (2, 0, 0), 100),
 }
-
-
-def row(*cells):
-    print("|", " | ".join(f"{c:.3f}" if isinstance(c, float) else str(c) for c in cells), "|")
 
 
 def covers(limits, truth):

@@ -1,5 +1,9 @@
-"""Coverage of the 95% intervals for forecasts and limit crossings, on simulated series."""
+"""Coverage of the 95% intervals for forecasts and limit crossings, on simulated series.
 
+Usage: ``python -m benchmarks.studies.trend_coverage [forecasts] [means]``.
+"""
+
+import sys
 import warnings
 
 import numpy as np
@@ -66,8 +70,7 @@ def crossing_covers(values, options):
     return soonest <= 20 <= latest
 
 
-def main():
-    warnings.simplefilter("ignore", pdqc.QCWarning)
+def forecasts():
     print(f"| method | series | 1 step | {AHEAD} steps | crossing, 20 steps away |")
     print("|---|---|---|---|---|")
     for seed, row in enumerate(FORECASTS):
@@ -81,5 +84,21 @@ def main():
         print(f"| {name} | {kind} | {near:.3f} | {far:.3f} | {crossing} |", flush=True)
 
 
+def means():
+    print("\n| AR(1) | interval of the mean covers | noted as too narrow | covers or noted |")
+    print("|--:|--:|--:|--:|")
+    for coefficient in (0, 0.5, 0.8):
+        outcomes = []
+        for values in pdqc.ARMA(ar=[coefficient]).simulate(N, size=RUNS, rng=1):
+            res = pd.Series(values).qc.arima(order=(1, 0, 0))
+            lower, upper = res.conf_int().loc["Intercept"]
+            covers, noted = lower <= 0 <= upper, bool(res._mean_notes())
+            outcomes.append([covers, noted, covers or noted])
+        print(f"| {coefficient} |", *(f"{share:.3f} |" for share in np.mean(outcomes, axis=0)))
+
+
 if __name__ == "__main__":
-    main()
+    warnings.simplefilter("ignore", pdqc.QCWarning)
+    parts = {part.__name__: part for part in (forecasts, means)}
+    for chosen in sys.argv[1:] or parts:
+        parts[chosen]()

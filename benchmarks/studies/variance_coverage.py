@@ -45,7 +45,7 @@ def gages(rng):
         res = frame.qc.gage_rr("y", part="part", operator="operator", by="run", **options)
         gage, limits = 2 + interaction, res.conf_int()
         truths = {"repeatability": 1, "reproducibility": gage - 1, "gage_rr": gage, "part": 25}
-        percent = res.percent_conf_int()["pct_study_var"]
+        percent = res.pct_conf_int()["pct_study_var"]
         share = covers(percent, "gage_rr", 100 * np.sqrt(gage / (gage + 25)))
         row(label, *(covers(limits, *truth) for truth in truths.items()), share)
 

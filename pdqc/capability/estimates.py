@@ -203,7 +203,7 @@ class NormalEstimate(Estimate):
             "Within estimator": self.estimator(),
         }
         if self._known is None:
-            facts["Its degrees of freedom"] = f"{self._within.df[0]:.1f}"
+            facts["Within df"] = f"{self._within.df[0]:.1f}"
         return facts
 
     def estimator(self) -> str:

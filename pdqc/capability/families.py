@@ -7,6 +7,7 @@ distance from zero cost no precision.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -81,7 +82,7 @@ class Fit(ABC):
         with np.errstate(over="ignore"):
             return float(self._logpdf(self._values, theta).sum())
 
-    @property
+    @cached_property
     def aic(self) -> float:
         """Akaike's criterion."""
         return 2 * len(self.theta) - 2 * self.loglike(self.theta)

@@ -16,11 +16,10 @@ from pdqc.core.description import Description
 from pdqc.core.errors import AssumptionWarning, DataError, warn
 from pdqc.core.least_squares import LeastSquares
 from pdqc.core.model import Model
-from pdqc.core.options import check_probability
-from pdqc.core.results import Results
 from pdqc.core.table import Table, require_rows, require_variation
 from pdqc.core.text import format_label, format_pvalue, pvalue_phrase, quote
 from pdqc.core.types import Array, Columns, Data, Missing
+from pdqc.regression import CoefficientResults, lack_of_fit_table, t_critical
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -73,7 +72,7 @@ class GageLinearity(Model):
         return self._fit_each(lambda table: GageLinearityResults(self, table))
 
 
-class GageLinearityResults(Results):
+class GageLinearityResults(CoefficientResults):
     """The results of a linearity and bias study.
 
     Attributes
@@ -95,7 +94,6 @@ class GageLinearityResults(Results):
     """
 
     def __init__(self, model: GageLinearity, table: Table) -> None:
-        self.model = model
         values, reference = table.matrix([model.column, model.reference]).T
         used = ~np.isnan(values + reference)
         self.nobs, self._omitted = int(used.sum()), int((~used).sum())
@@ -115,17 +113,16 @@ class GageLinearityResults(Results):
             )
         self.df_resid, self.scale = line.df_resid, float(line.scale)
         self.rsquared = float(1 - line.ssr / line.centered_tss)
-        self.params = pd.Series(line.coef, ["Intercept", "slope"])
-        self.bse = pd.Series(np.sqrt(self.scale * line.cov_unscaled.diagonal()), self.params.index)
-        self.tvalues = self.params / self.bse
-        self.pvalues = _two_sided(self.tvalues, self.df_resid)
+        cov = self.scale * line.cov_unscaled
+        super().__init__(model, ["Intercept", "slope"], line.coef, cov, line.kept, self.df_resid)
         self.bias = float(self._errors.mean())
         self.bias_pvalue = _two_sided(self.bias * np.sqrt(self.nobs / self.scale), self.df_resid)
         self.f_pvalue = special.fdtrc(2, self.df_resid, (line.fitted**2).sum() / (2 * self.scale))
         variation, slope = read_setting(table, model.process_variation), abs(self.params["slope"])
         self.linearity, self.pct_linearity = slope * variation, 100 * slope
         self.pct_bias = 100 * abs(self.bias) / variation
-        self.lack_of_fit_pvalue = self._lack_of_fit()
+        misfit = lack_of_fit_table(pd.DataFrame(self._x), line.resid, None, line.rank)
+        self.lack_of_fit_pvalue = float(misfit["pvalue"].iloc[0])
         self._notes = []
         if self.lack_of_fit_pvalue < checks.LEVEL:
             self._notes.append(
@@ -134,25 +131,11 @@ class GageLinearityResults(Results):
             )
             warn(self._notes[-1], AssumptionWarning)
 
-    def _lack_of_fit(self) -> float:
-        means = pd.Series(self._errors).groupby(self._x).transform("mean").to_numpy()
-        levels = len(np.unique(self._x))
-        pure, misfit = ((self._errors - means) ** 2).sum(), ((means - self._line.fitted) ** 2).sum()
-        if not 2 < levels < self.nobs or not pure:
-            return np.nan
-        df = levels - 2, self.nobs - levels
-        return float(special.fdtrc(*df, (misfit / df[0]) / (pure / df[1])))
-
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return t limits for the line's coefficients, in columns 0 and 1."""
-        margin = -special.stdtrit(self.df_resid, check_probability("alpha", alpha) / 2) * self.bse
-        return pd.DataFrame({0: self.params - margin, 1: self.params + margin})
-
     def _band(self, x: Array) -> tuple[Array, Array]:
         """Return the fitted bias, and the half-width of its pointwise 95% interval."""
         rows = _with_constant(x)
         error = np.sqrt(self.scale * self._line.variance(rows))
-        return rows @ self._line.coef, special.stdtrit(self.df_resid, 0.975) * error
+        return rows @ self._line.coef, t_critical(self.df_resid, 0.05) * error
 
     def to_frame(self) -> pd.DataFrame:
         """Return each reference value's own bias and t test, and the line with its 95% limits."""
@@ -194,10 +177,8 @@ class GageLinearityResults(Results):
         }
         if np.isfinite(self.linearity):
             facts |= {"Linearity": self.linearity, "% bias": self.pct_bias}
-        limits = self.conf_int()
-        line = {"estimate": self.params, "std err": self.bse, "pvalue": self.pvalues}
         tables = {
-            "The line": pd.DataFrame(line | {"lower": limits[0], "upper": limits[1]}),
+            "The line": self._coefficient_table(),
             "Bias at each reference value": self.to_frame(),
         }
         slope, changing = self.params["slope"], self.pvalues["slope"]

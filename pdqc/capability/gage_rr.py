@@ -233,7 +233,7 @@ class GageRrResults(Results):
         alpha = check_probability("alpha", alpha)
         return _around(self._fit.squares.intervals(self._weights.to_numpy(), alpha), self.params)
 
-    def percent_conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+    def pct_conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return limits for the percentages, with columns by measure and then 0 and 1."""
         deviations, weights = self.conf_int(alpha) ** 0.5, self._weights.to_numpy()
         shares = self._fit.squares.share_intervals(weights[:-1], weights[-1], alpha)
@@ -317,7 +317,7 @@ class GageRrResults(Results):
         if self.ndc < 5:
             notes.append("With under 5 distinct categories, the gage cannot rank these parts well.")
         title = f"Gage R&R of {format_label(self.model.column)}"
-        return Description(title, facts, tables, self._conclusion(self.percent_conf_int()), notes)
+        return Description(title, facts, tables, self._conclusion(self.pct_conf_int()), notes)
 
 
 def _around(limits: Array, estimates: pd.Series) -> pd.DataFrame:

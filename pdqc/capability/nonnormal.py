@@ -18,12 +18,12 @@ from pdqc.core.errors import DataError
 from pdqc.core.options import generator
 from pdqc.core.subgroups import Subgroups
 from pdqc.core.table import require_rows
-from pdqc.core.text import format_number, quote
+from pdqc.core.text import format_number, join, quote
 from pdqc.core.types import Array, Seed
+from pdqc.regression import STRONGEST_POWER, PowerProfile
 
 _RESAMPLES = 400
 _LARGEST_RESAMPLE = 2_000
-_STRONGEST_POWER = 5.0
 
 
 class QuantileEstimate(Estimate):
@@ -89,35 +89,49 @@ class FittedEstimate(QuantileEstimate):
                 f"Column {quote(data.name)} varies so little about its mean that a gamma "
                 "distribution is a normal one. Use that, or give a threshold= nearer the data."
             )
-        self._fit = min(fits, key=lambda fit: fit.aic)
-        self._compared = len(fits)
+        self._fits, self._fit = fits, min(fits, key=lambda fit: fit.aic)
         self.name, self.parameters = self._fit.name.replace("_", " "), self._fit.parameters()
         if threshold:
             self.parameters["threshold"] = threshold
-        self._set_quantiles(self._points(self._fit.theta))
+        self._set_quantiles(self._points(self._fit, self._fit.theta))
         self._use_curve(self._fit, threshold, 1.0)
 
-    def _points(self, theta: Array) -> Array:
-        return self._threshold + self._fit.quantiles(indices.NATURAL, theta)
+    def _points(self, fit: families.Fit, theta: Array) -> Array:
+        return self._threshold + fit.quantiles(indices.NATURAL, theta)
+
+    def _plausible(self, alpha: float) -> list[tuple[families.Fit, float]]:
+        """Return the families that the data allow, each with the radius of its Wald ellipse.
+
+        The best has the radius of a single parameter's interval. A rival has spent part of that
+        allowance of deviance on fitting worse, and keeps the rest.
+        """
+        allowed = self._fit.aic + special.stdtrit(len(self._values) - 1, alpha / 2) ** 2
+        return [(fit, np.sqrt(allowed - fit.aic)) for fit in self._fits if fit.aic <= allowed]
 
     def intervals(self, alpha: float) -> Array:
-        """Return the range of each index over the Wald ellipse of the parameters.
+        """Return the range of each index over the Wald ellipses of the plausible families.
 
-        The ellipse has the radius of a single parameter's interval, so this is the delta method
-        without its assumption that an index is linear in the parameters.
+        For one family this is the delta method, without its assumption that an index is linear in
+        the parameters.
         """
-        theta, root = self._fit.theta, np.linalg.cholesky(self._fit.covariance())
         angles = np.linspace(0, 2 * np.pi, 48, endpoint=False)
-        circle = np.stack([np.cos(angles), np.sin(angles)], axis=-1)[:, : len(theta)]
-        radius = -special.stdtrit(len(self._values) - 1, alpha / 2)
-        rim = theta + radius * circle @ root.T
-        around = self._indices(np.array([self._points(one) for one in (theta, *rim)]))
+        circle = np.stack([np.cos(angles), np.sin(angles)], axis=-1)
+        points = []
+        for fit, radius in self._plausible(alpha):
+            root = np.linalg.cholesky(fit.covariance())
+            rim = fit.theta + radius * circle[:, : len(fit.theta)] @ root.T
+            points += [self._points(fit, theta) for theta in (fit.theta, *rim)]
+        around = self._indices(np.array(points))
         return np.stack([around.min(axis=0), around.max(axis=0)])[:, None]
 
     def facts(self) -> dict[str, Any]:
         """Return the estimator, the parameters and the three quantiles."""
-        chosen = f", lowest AIC of {self._compared} families" if self._compared > 1 else ""
-        return {"Estimator": f"maximum likelihood{chosen}"} | super().facts()
+        facts = {"Estimator": "maximum likelihood"}
+        if len(self._fits) > 1:
+            facts["Estimator"] += f", lowest AIC of {len(self._fits)} families"
+            names = [fit.name.replace("_", " ") for fit, _ in self._plausible(0.05)]
+            facts["Families that the intervals allow for"] = join(names, len(names))
+        return facts | super().facts()
 
 
 class PearsonEstimate(QuantileEstimate):
@@ -169,7 +183,8 @@ class PearsonEstimate(QuantileEstimate):
 
     def facts(self) -> dict[str, Any]:
         """Return the estimator, the shape and the three quantiles."""
-        return {"Estimator": "moments"} | super().facts()
+        caveat = "parametric bootstrap, which tends to be too narrow"
+        return {"Estimator": "moments", "Intervals": caveat} | super().facts()
 
 
 class EmpiricalEstimate(QuantileEstimate):
@@ -231,8 +246,9 @@ class BoxCoxEstimate(NormalEstimate):
                 )
         require_rows(int(data.n[0]), 5, data.name, "the shape of a distribution")
         self._threshold, self._unit = threshold, float(np.nanmedian(data.values)) - threshold
-        logs = np.log((data.values[~np.isnan(data.values)] - threshold) / self._unit)
-        self._power, self._power_se = _best_power(logs) if power is None else (power, 0.0)
+        profile = PowerProfile(data.values[~np.isnan(data.values)] - threshold)
+        self._power = profile.best() if power is None else power
+        self._power_se = profile.standard_error(self._power) if power is None else 0.0
         super().__init__(data, method, None, span)
         self.parameters, self.sigma_within = {"power": self._power}, np.full(1, np.nan)
         self.diagnosis.label = "transformed value"
@@ -246,7 +262,7 @@ class BoxCoxEstimate(NormalEstimate):
 
     def _indices_at(self, power: float) -> Array:
         other = copy.copy(self)
-        other._power = float(np.clip(power, -_STRONGEST_POWER, _STRONGEST_POWER))
+        other._power = float(np.clip(power, -STRONGEST_POWER, STRONGEST_POWER))
         other._measure(self.data.sample, self.data.spec)
         other._derive()
         return other.indices
@@ -274,20 +290,3 @@ class BoxCoxEstimate(NormalEstimate):
         x = np.where(x > self._threshold, x, np.nan)
         slope = ((x - self._threshold) / self._unit) ** (self._power - 1) / self._unit
         return {name: y * slope for name, y in super().densities(self._transform(x)).items()}
-
-
-def _best_power(logs: Array) -> tuple[float, float]:
-    """Return the maximum-likelihood power, and its standard error."""
-    from scipy.optimize import minimize_scalar
-
-    centred = logs - logs.mean()
-
-    def loss(power: float) -> float:
-        with np.errstate(over="ignore", invalid="ignore"):
-            variance = np.var(centred * special.exprel(power * centred))
-        return len(logs) / 2 * np.log(variance) if np.isfinite(variance) else 1e300
-
-    bounds = (-_STRONGEST_POWER, _STRONGEST_POWER)
-    power = minimize_scalar(loss, bounds=bounds, method="bounded", options={"xatol": 1e-8}).x
-    curvature = (loss(power - 0.01) - 2 * loss(power) + loss(power + 0.01)) / 0.01**2
-    return float(power), 1 / np.sqrt(max(curvature, 1e-4))

@@ -20,9 +20,7 @@ from pdqc.doe.experiment import (
     ExperimentResults,
 )
 from pdqc.doe.optimum import Bounds, highest
-from pdqc.regression import Sample
-from pdqc.regression.plots import shorten
-from pdqc.regression.results import format_share
+from pdqc.regression import Sample, format_share, shorten
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -24,8 +24,7 @@ from pdqc.doe import aliasing, coding, plots
 from pdqc.doe.optimal_design import check_process
 from pdqc.doe.sheet import BLOCK
 from pdqc.process import ARMA, Autocorrelation, whiten
-from pdqc.regression import Sample
-from pdqc.regression.plots import shorten
+from pdqc.regression import Sample, shorten
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -53,9 +52,9 @@ class DesignSummary(FormulaModel):
         extremes, or the cube's in a central composite design.
     block : hashable, optional
         The column of blocks. The figures are for what is left once they are estimated.
-    effect, sigma : float
-        The power is that to detect a term which moves the response by `effect` between its lowest
-        and highest value, when the errors have the standard deviation `sigma`.
+    effect_size, sigma : float
+        The power is that to detect a term which moves the response by `effect_size` between its
+        lowest and highest value, when the errors have the standard deviation `sigma`.
     alpha : float
         The level of each test.
     process : ARMA or Autocorrelation, optional
@@ -81,7 +80,7 @@ class DesignSummary(FormulaModel):
         *,
         factors: Mapping[Any, Any] | None = None,
         block: Hashable | None = None,
-        effect: float = 2.0,
+        effect_size: float = 2.0,
         sigma: float = 1.0,
         alpha: float = 0.05,
         process: ARMA | Autocorrelation | None = None,
@@ -97,7 +96,8 @@ class DesignSummary(FormulaModel):
             names = [name for name in self._table.resolve_all(None) if name not in others]
             formula = f"~ {' + '.join(map(coding.in_formula, names)) or 1}"
         self.formula, self.block, self.time = formula, block, time
-        self.effect, self.sigma = check_positive("effect", effect), check_positive("sigma", sigma)
+        self.effect_size = check_positive("effect_size", effect_size)
+        self.sigma = check_positive("sigma", sigma)
         self.alpha = check_probability("alpha", alpha)
         self.process = None if process is None else check_process(process)
         self._factors = coding.read_coding(factors, self._table)
@@ -228,11 +228,12 @@ class DesignSummaryResults(Results):
         power = np.full(len(terms), np.nan)
         if known.any():
             variance = np.array([self._range_variance(span) for span in spans])[known]
-            noncentrality = (self.model.effect / self.model.sigma) ** 2 / variance
+            noncentrality = (self.model.effect_size / self.model.sigma) ** 2 / variance
             critical = stats.f.isf(self.model.alpha, df[known], self.df_resid)
-            power[known] = stats.ncf.sf(
-                critical, df[known], self.df_resid, noncentrality.clip(1e-12, 1e8)
-            )
+            with np.errstate(all="ignore"):  # older SciPy leaks flags from its series
+                power[known] = stats.ncf.sf(
+                    critical, df[known], self.df_resid, noncentrality.clip(1e-12, 1e8)
+                )
         return pd.Series(power, index=terms, name="power")
 
     def _range_variance(self, span: slice) -> float:
@@ -259,7 +260,7 @@ class DesignSummaryResults(Results):
             "Runs": self.nobs,
             "Rows left out": self._sample.omitted,
             "Coefficients": len(self._columns),
-            "Error df": self.df_resid,
+            "Residual df": self.df_resid,
             "D-efficiency (%)": self.d_efficiency,
             "A-efficiency (%)": self.a_efficiency,
             "G-efficiency (%)": self.g_efficiency,
@@ -285,7 +286,7 @@ class DesignSummaryResults(Results):
         )
 
     def _size(self) -> str:
-        return f"{format_number(self.model.effect / self.model.sigma, digits=3)} sigma"
+        return f"{format_number(self.model.effect_size / self.model.sigma, digits=3)} sigma"
 
     def _conclusion(self) -> str:
         runs = count(self.nobs, "run")

@@ -23,9 +23,7 @@ from pdqc.doe.aliasing import show_chain
 from pdqc.doe.coding import Coding, right_side
 from pdqc.doe.experiment import ExperimentResults
 from pdqc.doe.lenth import Lenth, lenth
-from pdqc.regression import RegressionResults, Sample, Terms
-from pdqc.regression.inference import StudentInference, t_critical
-from pdqc.regression.plots import shorten
+from pdqc.regression import RegressionResults, Sample, StudentInference, Terms, shorten, t_critical
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -17,9 +17,7 @@ from pdqc.core.text import count, join
 from pdqc.core.types import Array
 from pdqc.doe.aliasing import is_plain
 from pdqc.doe.coding import Coding, in_formula
-from pdqc.regression import RegressionResults, Sample
-from pdqc.regression.anova import anova_table
-from pdqc.regression.results import predict_estimable
+from pdqc.regression import RegressionResults, Sample, anova_table, predict_estimable
 
 
 def coded_sample(

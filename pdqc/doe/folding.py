@@ -115,7 +115,7 @@ def _require_orthogonal(columns: pd.DataFrame) -> None:
     """A response with two values must not be taken for a factor, and filled in for new runs."""
     ranks = np.column_stack([pd.factorize(c, sort=True)[0] for _, c in columns.items()])
     signs = np.column_stack([np.ones(len(ranks)), 2 * ranks / ranks.max(axis=0) - 1])
-    if (tangled := np.triu(signs.T @ signs, 1).any(axis=0)[1:]).any():
+    if (tangled := np.triu(signs.T @ signs, 1)[:, 1:].any(axis=0)).any():
         raise DataError(
             f"Column {quote(columns.columns[tangled.argmax()])} has two levels, but is not "
             "orthogonal to the others, so it may be a response. Name the factors in factors=."

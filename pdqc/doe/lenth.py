@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdqc.core.types import Array
-from pdqc.regression.inference import t_critical
+from pdqc.regression import t_critical
 
 
 class Lenth(NamedTuple):

@@ -150,7 +150,8 @@ def interactions(ax: Any, means: list[pd.Series], response: str) -> Array:
             panel.plot(
                 table[:, j], color=colour, marker=marker, label=plotting.plain(level_text(level))
             )
-        plotting.legend(panel, title=plotting.plain(lines.name), title_fontsize=9)
+        above = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": min(len(lines), 3)}
+        plotting.legend(panel, title=plotting.plain(lines.name), title_fontsize=9, **above)
         _level_axis(panel, across, across.name, response)
     return panels
 

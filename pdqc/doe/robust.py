@@ -20,8 +20,7 @@ from pdqc.core.text import format_label, format_number, join, quote
 from pdqc.core.types import Array, Columns, Data, Missing
 from pdqc.doe import coding, plots
 from pdqc.doe.experiment import require_estimable, term_columns
-from pdqc.regression import RegressionResults, Sample
-from pdqc.regression.plots import shorten
+from pdqc.regression import RegressionResults, Sample, shorten
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -22,7 +22,7 @@ from pdqc.doe.aliasing import is_plain
 from pdqc.doe.desirability import DesirabilityResults, Goals, read_wishes
 from pdqc.doe.experiment import coded_sample, product, require_estimable
 from pdqc.doe.surface_results import Region, ResponseSurfaceResults
-from pdqc.regression.plots import shorten
+from pdqc.regression import shorten
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

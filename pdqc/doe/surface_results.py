@@ -20,9 +20,7 @@ from pdqc.doe import contours, plots
 from pdqc.doe.coding import Coding
 from pdqc.doe.experiment import ExperimentResults
 from pdqc.doe.optimum import Bounds, Quadratic, highest
-from pdqc.regression import Sample
-from pdqc.regression.inference import t_critical
-from pdqc.regression.plots import shorten
+from pdqc.regression import Sample, shorten, t_critical
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -163,9 +163,10 @@ def crossed_array(
 
     Parameters
     ----------
-    inner, outer : DataFrame, int, list or dict
-        The designs of the control and of the noise factors, from any generator; or the factors,
-        for the smallest `orthogonal_array`. A ``block`` column of either is kept.
+    inner, outer : DataFrame, str, int, list or dict
+        The designs of the control and of the noise factors, from any generator; the name of an
+        `orthogonal_array`, such as "L9"; or the factors, for the smallest one. Noise factors
+        without names become ``noise1``, ``noise2``, ... A ``block`` column of either is kept.
     replicates, randomize, rng
         As for `factorial`. In standard order the noise factors change fastest.
 
@@ -181,10 +182,15 @@ def crossed_array(
     """
     control = _as_design(inner)
     if isinstance(outer, int):
-        outer = [f"noise{number}" for number in range(1, len(read_factors(outer)) + 1)]
+        outer = _noise_names(len(read_factors(outer)))
     noise = _as_design(outer)
+    if isinstance(outer, str):
+        noise.columns = _noise_names(noise.shape[1])
     if shared := [name for name in control.columns if name in noise.columns]:
-        raise ValueError(f"Both arrays have a column {quote(shared[0])}. Rename one.")
+        raise ValueError(
+            f"Both arrays have a column {quote(shared[0])}. Give the noise factors names of their "
+            "own, for example with outer.add_prefix('noise_')."
+        )
     check_runs(len(control) * len(noise) * check_integer("replicates", replicates))
     crossed = control.merge(noise, how="cross")
     runs = crossed.take(np.tile(np.arange(len(crossed)), int(replicates)))
@@ -193,6 +199,10 @@ def crossed_array(
     block, labels = pd.factorize(runs.pop(BLOCK))
     sheet = run_sheet(runs, block, randomize, rng)
     return sheet.assign(**{BLOCK: labels[np.sort(block)]})
+
+
+def _noise_names(factors: int) -> list[str]:
+    return [f"noise{number}" for number in range(1, factors + 1)]
 
 
 def _as_design(given: pd.DataFrame | Factors) -> pd.DataFrame:

@@ -1,34 +1,42 @@
-"""Linear, logistic, nonlinear and ridge regression, calibration and best subsets."""
+"""Linear, logistic, nonlinear and ridge regression, calibration and best subsets.
 
-from pdqc.regression.calibration import Calibration, CalibrationResults
-from pdqc.regression.gls import GlsResults
-from pdqc.regression.hypotheses import TermSum, term_sums
+Beside the models, it lists the parts that the subjects built on regression use.
+"""
+
+from pdqc.regression.anova import anova_table, lack_of_fit_table
+from pdqc.regression.calibration import Calibration
+from pdqc.regression.hypotheses import term_sums
+from pdqc.regression.inference import CoefficientResults, StudentInference, t_critical
 from pdqc.regression.linear import Regression
 from pdqc.regression.logistic import Logistic
-from pdqc.regression.logistic_results import LogisticResults
-from pdqc.regression.nonlinear import Nonlinear, NonlinearResults
-from pdqc.regression.results import RegressionResults
-from pdqc.regression.ridge import Ridge, RidgeResults
+from pdqc.regression.nonlinear import Nonlinear
+from pdqc.regression.plots import shorten
+from pdqc.regression.power_profile import STRONGEST_POWER, PowerProfile
+from pdqc.regression.results import RegressionResults, format_share, predict_estimable
+from pdqc.regression.ridge import Ridge
 from pdqc.regression.sample import Sample
-from pdqc.regression.subsets import BestSubsets, BestSubsetsResults
+from pdqc.regression.subsets import BestSubsets
 from pdqc.regression.terms import Terms
 
 __all__ = [
+    "STRONGEST_POWER",
     "BestSubsets",
-    "BestSubsetsResults",
     "Calibration",
-    "CalibrationResults",
-    "GlsResults",
+    "CoefficientResults",
     "Logistic",
-    "LogisticResults",
     "Nonlinear",
-    "NonlinearResults",
+    "PowerProfile",
     "Regression",
     "RegressionResults",
     "Ridge",
-    "RidgeResults",
     "Sample",
-    "TermSum",
+    "StudentInference",
     "Terms",
+    "anova_table",
+    "format_share",
+    "lack_of_fit_table",
+    "predict_estimable",
+    "shorten",
+    "t_critical",
     "term_sums",
 ]

@@ -134,7 +134,8 @@ class Logistic(FormulaModel):
         remedy = "Give 0 or 1, or counts with trials=." if self.trials is None else "Correct it."
         if self._response is not None:
             excess = table.counts(self._response) > trials
-            table.refuse(self._response, excess, "which is more than its trials", remedy)
+            fault = "which is more than " + ("1" if self.trials is None else "its trials")
+            table.refuse(self._response, excess, fault, remedy)
         sample = Sample(self.formula, table, time=self.time, keep=trials > 0, coding="treatment")
         design, trials = sample.design, trials[sample.rows]
         # patsy splits a true-or-false expression into a column for each.

@@ -124,14 +124,14 @@ class LogisticResults(CoefficientResults):
         return float(special.chdtrc(self.df_model or np.nan, self.llr))
 
     @property
-    def percent_deviance(self) -> float:
+    def pct_deviance(self) -> float:
         """The percentage of the null deviance that the model explains."""
         return 100 * float(ratio(self.null_deviance - self.deviance, self.null_deviance))
 
     @property
-    def percent_deviance_adj(self) -> float:
+    def pct_deviance_adj(self) -> float:
         """That percentage, after taking off 2 for each coefficient."""
-        return self.percent_deviance - 200 * float(ratio(self._columns.rank, self.null_deviance))
+        return self.pct_deviance - 200 * float(ratio(self._columns.rank, self.null_deviance))
 
     def odds_ratios(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the factor by which a unit of each column multiplies the odds, with limits."""
@@ -308,7 +308,7 @@ class LogisticResults(CoefficientResults):
         unbounded = self.params.index[self.params.isna() & self._columns.kept]
         return (
             f"The outcomes show separation: the model predicts {count(len(certain), 'row')} "
-            f"perfectly, first {quote(certain[0])}, so there is no finite estimate of "
+            f"perfectly, from row {quote(certain[0])}, so there is no finite estimate of "
             f"{join(unbounded)}. The likelihood-ratio tests still apply, and method='firth' gives "
             "finite estimates."
         )
@@ -323,8 +323,8 @@ class LogisticResults(CoefficientResults):
             "Trials": int(counts.trials.sum()),
             "Deviance": round(self.deviance, 10),
             "Residual df": self.df_resid,
-            "Deviance explained (%)": self.percent_deviance,
-            "Adjusted (%)": self.percent_deviance_adj,
+            "Deviance explained (%)": self.pct_deviance,
+            "Adjusted (%)": self.pct_deviance_adj,
         }
         tables = {"Coefficients, with 95% intervals": self._coefficient_table()}
         if counts.link == "logit":
@@ -339,7 +339,7 @@ class LogisticResults(CoefficientResults):
         if not self.df_model or not self.null_deviance:
             return "The model gives every row the same probability."
         return (
-            f"The model explains {format_share(self.percent_deviance / 100)} of the deviance "
+            f"The model explains {format_share(self.pct_deviance / 100)} of the deviance "
             f"({pvalue_phrase(self.llr_pvalue)}). {significant_terms(tests['pvalue'])}"
         )
 

@@ -27,7 +27,6 @@ class Minimum:
 
     params: Array
     linearised: LeastSquares
-    evaluations: int
     failure: str | None
 
     @property
@@ -97,7 +96,7 @@ class _Problem:
             failure = "limit" if exhausted else "stalled"
         if not linearised.kept.all() and not (exhausted and failure):
             failure = "singular"
-        return Minimum(params, linearised, about["nfev"], failure)
+        return Minimum(params, linearised, failure)
 
     def _residuals(self, params: Array) -> Array:
         # Where the curve is undefined, a huge residual makes the search step back.

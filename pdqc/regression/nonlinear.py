@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from pdqc.core.description import Description
-from pdqc.core.errors import ConvergenceWarning, DataError, warn
+from pdqc.core.errors import ColumnError, ConvergenceWarning, DataError, warn
 from pdqc.core.formula_text import FormulaText
 from pdqc.core.model import FormulaModel
 from pdqc.core.options import check_choice, check_integer, check_number
@@ -267,7 +267,10 @@ class _Curve:
 
     def __init__(self, expression: str, table: Table, names: tuple[str, ...]) -> None:
         self._written, self._names = expression.strip(), names
-        self._text = FormulaText(self._written, table, reserved=names)
+        try:
+            self._text = FormulaText(self._written, table, reserved=names)
+        except ColumnError as error:
+            raise ColumnError(f"{error} If it is a parameter, add it to start=.") from None
         # ^ is the power in R and in spreadsheets, and in Python has no meaning for floats.
         self._code = " ".join(self._text.code.replace("^", "**").split("\n"))
         try:

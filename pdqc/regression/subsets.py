@@ -133,10 +133,14 @@ class BestSubsets(FormulaModel):
         free = len(factors) - len(forced)
         if not factors:
             raise ValueError(f"The formula {self.formula!r} has no terms to choose from.")
-        if free > MOST_TERMS or len(factors) > _MOST_BITS:
+        if free > MOST_TERMS:
             raise DataError(
                 f"The formula has {count(free, 'term')} to choose from, but the limit is "
-                f"{MOST_TERMS} ({_MOST_BITS} with those forced). Drop some, or pass force=."
+                f"{MOST_TERMS}. Drop some, or keep some in every subset with force=."
+            )
+        if len(factors) > _MOST_BITS:
+            raise DataError(
+                f"The formula has {len(factors)} terms, but the limit is {_MOST_BITS}. Drop some."
             )
         return forced
 

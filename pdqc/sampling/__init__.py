@@ -2,7 +2,6 @@
 
 from pdqc.sampling.attributes import AttributePlan
 from pdqc.sampling.design import attribute_plan, variables_plan
-from pdqc.sampling.plan import Decision
 from pdqc.sampling.variables import VariablesPlan
 
-__all__ = ["AttributePlan", "Decision", "VariablesPlan", "attribute_plan", "variables_plan"]
+__all__ = ["AttributePlan", "VariablesPlan", "attribute_plan", "variables_plan"]

@@ -25,6 +25,7 @@ from pdqc.timeseries.readings import Readings, SeriesModel
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_FEW_VALUES = 30
 _ESTIMATORS = {
     "ml": "exact maximum likelihood",
     "reml": "restricted maximum likelihood",
@@ -267,14 +268,27 @@ class ArimaResults(Forecaster):
         shocks[self._periods] = self.resid.to_numpy() / np.sqrt(self._variances)
         return lags, float(ljung_box(shocks, lags, fitted)[1][-1]) if lags > fitted else np.nan
 
+    def _mean_notes(self) -> list[str]:
+        """The mean's t interval falls short when persistence leaves few independent values."""
+        if self._fit.process is None or self.model.drift:
+            return []
+        worth = self._fit.process.variance / self.bse["Intercept"] ** 2
+        if not worth < min(_FEW_VALUES, self.nobs / 2):
+            return []
+        return [
+            f"For its mean, this series is worth only about {worth:.0f} independent values, so the "
+            "interval of Intercept is too narrow. A regression on '~ 1' with the same order= "
+            "gives one that errs on the safe side."
+        ]
+
     def _describe(self) -> Description:
         facts = self._readings.facts() | {"Log-likelihood": self.llf, "AIC": self.aic}
         facts["Order"] = "lowest AICc" if self._fit.candidates else "given"
         facts["Estimator"] = _ESTIMATORS[self._fit.method]
         lower, upper = self.conf_int().to_numpy().T
-        table = pd.DataFrame({"coef": self.params, "std err": self.bse, "pvalue": self.pvalues})
+        table = pd.DataFrame({"estimate": self.params, "se": self.bse, "pvalue": self.pvalues})
         lags, pvalue = self._residual_check()
-        notes, verdict = self._doubts(), ""
+        notes, verdict = self._doubts() + self._mean_notes(), ""
         if pvalue <= 0.05:
             notes.append(
                 f"The model's errors still depend on each other (Ljung-Box to lag {lags}, "

@@ -18,12 +18,12 @@ from pdqc.core.results import Results
 from pdqc.core.table import Table
 from pdqc.core.text import format_number, quote
 from pdqc.core.types import Array, Columns, Data, Missing
+from pdqc.regression import STRONGEST_POWER, PowerProfile
 from pdqc.timeseries.readings import Readings, SeriesModel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_WIDEST = 5.0
 _FAMILIAR = {
     0: "logarithm",
     0.5: "square root",
@@ -86,8 +86,8 @@ class Boxcox(SeriesModel):
     ) -> None:
         super().__init__(data, column, time, by, missing)
         self.power = None if power is None else check_number("power", power)
-        if self.power is not None and abs(self.power) > _WIDEST:
-            raise ValueError(f"power must be from -{_WIDEST:g} to {_WIDEST:g}, not {power!r}.")
+        if self.power is not None and abs(self.power) > STRONGEST_POWER:
+            raise ValueError(f"power must be within ±{STRONGEST_POWER:g}, not {power!r}.")
         self.shift = check_number("shift", shift)
         self.scale = check_choice("scale", scale, (False, True))
 
@@ -102,34 +102,6 @@ class Boxcox(SeriesModel):
 
     def _fit(self, table: Table) -> BoxcoxResults:
         return BoxcoxResults(self, self._read(table))
-
-
-class _Profile:
-    """The log-likelihood of the power, from logarithms taken about their mean."""
-
-    def __init__(self, positive: Array) -> None:
-        middle = np.median(positive)
-        near = np.abs(positive - middle) < middle / 2
-        logs = np.log(positive) - np.log(middle)
-        logs[near] = np.log1p((positive[near] - middle) / middle)
-        self.geometric_mean = float(middle * np.exp(logs.mean()))
-        self._logs = logs - logs.mean()
-
-    def __call__(self, power: float) -> float:
-        # Powers are taken relative to the largest, which cannot overflow.
-        top = self._logs.max() if power > 0 else self._logs.min()
-        relative = (self._logs - top) * special.exprel(power * (self._logs - top))
-        log_variance = np.log(relative.var()) + 2 * (power * top + np.log(self.geometric_mean))
-        return float(-len(relative) / 2 * (log_variance + np.log(2 * np.pi) + 1))
-
-    def best(self) -> float:
-        """Return the power of the highest likelihood, which is concave in it."""
-        from scipy import optimize
-
-        found = optimize.minimize_scalar(
-            lambda power: -self(power), bounds=(-_WIDEST, _WIDEST), options={"xatol": 1e-9}
-        )
-        return max([-_WIDEST, _WIDEST, float(found.x)], key=self)
 
 
 class BoxcoxResults(Results):
@@ -155,7 +127,7 @@ class BoxcoxResults(Results):
         needed = format_number(0 - np.nanmin(readings.values), digits=15)
         readings.require_positive(purpose, f"Pass a shift= above {needed}.", model.shift)
         self.model, self._readings, self.nobs = model, readings, readings.nobs
-        self._profile = _Profile(readings.values[readings.present] + model.shift)
+        self._profile = PowerProfile(readings.values[readings.present] + model.shift)
         self.geometric_mean, self.best_power = self._profile.geometric_mean, self._profile.best()
         self.power = self.best_power if model.power is None else model.power
         self.llf = self._profile(self.power)
@@ -171,7 +143,7 @@ class BoxcoxResults(Results):
         if after < min(1e-10, before / 100):
             self._notes.append(f"Power {self.power:.3g} rounds away the detail of {name}. {advice}")
             warn(self._notes[-1], DataWarning)
-        elif self.model.power is None and abs(self.power) == _WIDEST:
+        elif self.model.power is None and abs(self.power) == STRONGEST_POWER:
             self._notes.append(f"The best power for {name} is {self.power:g} or beyond. {advice}")
             warn(self._notes[-1], ConvergenceWarning)
 
@@ -198,7 +170,7 @@ class BoxcoxResults(Results):
             edge * np.inf
             if self._profile(edge) >= floor
             else optimize.brentq(lambda power: self._profile(power) - floor, self.best_power, edge)
-            for edge in (-_WIDEST, _WIDEST)
+            for edge in (-STRONGEST_POWER, STRONGEST_POWER)
         ]
         return pd.DataFrame([ends], index=["power"])
 
@@ -246,9 +218,10 @@ class BoxcoxResults(Results):
     def plot(self, ax: Axes | None = None) -> Any:
         """Draw the likelihood of each power, and histograms before and after."""
         panels = plotting.panels(ax, 1, 3, width=10, height=3.4)
-        lower, upper = np.clip(self.conf_int().iloc[0], -_WIDEST, _WIDEST)
+        lower, upper = np.clip(self.conf_int().iloc[0], -STRONGEST_POWER, STRONGEST_POWER)
         marks = [2 * lower - upper, 2 * upper - lower, self.power, 1]
-        powers = np.linspace(max(min(marks), -_WIDEST), min(max(marks), _WIDEST), 61)
+        start, stop = np.clip([min(marks), max(marks)], -STRONGEST_POWER, STRONGEST_POWER)
+        powers = np.linspace(start, stop, 61)
         panels[0].plot(powers, [self._profile(power) for power in powers], color=plotting.BLUE)
         panels[0].axvspan(lower, upper, **plotting.BAND, label="95% interval")
         panels[0].plot([self.power], [self.llf], **plotting.SIGNAL, label=f"Power {self.power:.2f}")
@@ -261,6 +234,7 @@ class BoxcoxResults(Results):
             panel.hist(
                 known if spread else known - known[0], "sturges", rwidth=0.95, color=plotting.BLUE
             )
+            panel.locator_params(axis="x", nbins=4)
             plotting.label(panel, title=name, x=self._readings.column)
         return panels
 

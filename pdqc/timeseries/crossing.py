@@ -51,9 +51,10 @@ class Crossing(Results):
         alpha: float,
         horizon: int,
         notes: list[str],
+        level_only: bool,
     ) -> None:
         self._trend, self._limits, self._alpha, self._horizon = trend, limits, alpha, horizon
-        self._notes = notes
+        self._notes, self._level_only = notes, level_only
         found = {side: self._search(side, alpha) for side in limits}
         self.side = min(found, key=lambda side: (found[side][1], found[side][0]))
         self.limit = limits[self.side]
@@ -148,6 +149,13 @@ class Crossing(Results):
         if not self.steps:
             doubt = "" if not self._last else ", though by no more than chance could explain"
             return f"{subject} is already at or beyond {limit}{doubt}. Look into it now."
+        if not self.reaches and self._level_only:
+            chance = f" By chance alone it could reach {limit} {soonest}." if soonest else ""
+            return (
+                f"This method follows the level of {self._trend._readings.name} and has no slope, "
+                f"so it cannot foresee a crossing.{chance} To allow for a drift, call trend with "
+                "method='linear' or 'holt'."
+            )
         if not self.reaches:
             target = "either limit" if len(self._limits) > 1 else limit
             horizon = self._trend._readings.duration(self._horizon)

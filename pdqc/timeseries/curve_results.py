@@ -13,6 +13,7 @@ from pdqc.core.table import Table, require_rows
 from pdqc.core.text import format_label, format_number, pvalue_phrase
 from pdqc.core.timeline import DATED, Timeline
 from pdqc.core.types import Array
+from pdqc.regression import CoefficientResults
 from pdqc.timeseries.forecasts import Path
 from pdqc.timeseries.polynomial import Polynomial
 from pdqc.timeseries.readings import Readings, SeriesModel
@@ -20,7 +21,7 @@ from pdqc.timeseries.trend_results import TERMS, TrendResults
 from pdqc.timeseries.tuning import METHODS, Recipe
 
 
-class CurveTrendResults(TrendResults):
+class CurveTrendResults(TrendResults, CoefficientResults):
     """A least-squares line or parabola: `TrendResults` with standard errors.
 
     Attributes
@@ -56,28 +57,9 @@ class CurveTrendResults(TrendResults):
         clock = readings.timeline.times
         self._counted = clock is None or isinstance(clock, DATED)
         first = 1.0 if clock is None or self._counted else float(clock[0])
-        coefficients, self._cov = self._curve.coefficients(origin=-first)
-        self.params = pd.Series(coefficients, ["Intercept", *TERMS[1 : method.size]])
-        self.bse = pd.Series(np.sqrt(np.diag(self._cov)), self.params.index)
-
-    def cov_params(self) -> pd.DataFrame:
-        """Return the covariance of `params`."""
-        return pd.DataFrame(self._cov, self.params.index, self.params.index, copy=True)
-
-    @property
-    def tvalues(self) -> pd.Series:
-        """The coefficients divided by their standard errors."""
-        return self.params / self.bse
-
-    @property
-    def pvalues(self) -> pd.Series:
-        """The two-sided p-values of the coefficients."""
-        return 2 * special.stdtr(self._df, -self.tvalues.abs())
-
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return the t intervals of `params`, as columns 0 and 1."""
-        half = self._quantile(alpha) * self.bse
-        return pd.DataFrame({0: self.params - half, 1: self.params + half})
+        coefficients, cov = self._curve.coefficients(origin=-first)
+        names, known = ["Intercept", *TERMS[1 : method.size]], np.ones(method.size, dtype=bool)
+        CoefficientResults.__init__(self, model, names, coefficients, cov, known, self._df)
 
     def _path(self, steps: Array) -> Path:
         times = self._elapsed[-1] + self._step * steps
@@ -91,7 +73,9 @@ class CurveTrendResults(TrendResults):
 
     def _notes(self) -> list[str]:
         readings, size = self._readings, self._curve.size
-        if self._corrected or not self._curve.noise:
+        if not self._curve.noise:
+            return ["The values lie exactly on the trend, so there is no error to test it against."]
+        if self._corrected:
             return []
         present = readings.present
         notes = []
@@ -131,10 +115,9 @@ class CurveTrendResults(TrendResults):
             facts["AR(1) coefficient"] = round(self._curve.persistence, 2)
         if self._counted:
             facts["Time 1"] = f"row {format_label(self._readings.labels[0])}"
-        lower, upper = self.conf_int().to_numpy().T
-        table = pd.DataFrame({"coef": self.params, "std err": self.bse, "pvalue": self.pvalues})
-        tables = {"": table.assign(lower=lower, upper=upper), "Residuals": self._error_table()}
-        tables["Residuals"] = tables["Residuals"].drop(columns="me")
+        tables = {"": self._coefficient_table()}
+        if self._curve.noise:
+            tables["Residuals"] = self._error_table().drop(columns="me")
         return self._description(facts, tables, self._verdict())
 
 

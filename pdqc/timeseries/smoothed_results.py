@@ -120,7 +120,7 @@ class SmoothedTrendResults(TrendResults):
         if recipe.period:
             kind = "multiplicative" if recipe.multiplicative else "additive"
             facts["Seasons"] = f"{recipe.period}, {kind}"
-        tables = {"Trend at the last value": self.params.to_frame("coef")}
+        tables = {"Trend at the last value": self.params.to_frame("estimate")}
         tables["One-step errors"] = self._error_table()
         level = format_number(self.params["level"], self.errors["rmse"], digits=3)
         verdict = f"{self._readings.name} is now at about {level}"

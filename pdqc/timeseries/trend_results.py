@@ -107,7 +107,8 @@ class TrendResults(Forecaster):
         if horizon is None:
             horizon = min(max(10 * len(self._fitted), 1000), MOST_STEPS)
         horizon = check_integer("horizon", horizon, maximum=MOST_STEPS)
-        return Crossing(self, limits, check_probability("alpha", alpha), horizon, self._notes())
+        alpha, level_only = check_probability("alpha", alpha), "slope" not in self.params
+        return Crossing(self, limits, alpha, horizon, self._notes(), level_only)
 
     def append(self, new: Any) -> Self:
         """Return the trend with new values taken in.

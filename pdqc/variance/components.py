@@ -200,9 +200,9 @@ class VarianceResults(Results):
         return float(self._likelihood.mean)
 
     @property
-    def mean_se(self) -> float:
+    def se_mean(self) -> float:
         """The standard error of `mean`."""
-        return float(self._likelihood.mean_se)
+        return float(self._likelihood.se_mean)
 
     @property
     def llf(self) -> float:
@@ -274,7 +274,7 @@ class VarianceResults(Results):
         notes = list(self._notes)
         if negative := list(self.params.index[self.params < 0]):
             notes.append(
-                f"The estimate for {join(negative)} is negative, and counts as zero in the shares. "
+                f"A negative estimate ({join(negative)}) counts as zero in the shares. "
                 "method='reml' keeps every variance at zero or more."
             )
         tables = {"Components": frame, "Analysis of variance": self.anova()}

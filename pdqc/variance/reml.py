@@ -23,7 +23,7 @@ class RemlFit(NamedTuple):
     variances: Array
     llf: float
     mean: float
-    mean_se: float
+    se_mean: float
     converged: bool = True
 
 
@@ -65,8 +65,8 @@ class _Profile:
         pivots = np.abs(factor.U.diagonal())
         deviance = np.log(pivots).sum() + self._df * (1 + np.log(2 * np.pi * residual))
         mean = self._center + self._unit * effects[-1]
-        mean_se = np.sqrt(residual / pivots[factor.perm_c[-1]])
-        return RemlFit(np.append(ratios, 1) * residual, -deviance / 2, mean, mean_se)
+        se_mean = np.sqrt(residual / pivots[factor.perm_c[-1]])
+        return RemlFit(np.append(ratios, 1) * residual, -deviance / 2, mean, se_mean)
 
 
 def fit_reml(anova: RandomAnova, variances: Array | None = None) -> RemlFit | None:

@@ -55,7 +55,7 @@ def test_crossed_formulas_and_denominators():
     assert list(res.anova()["denominator"][:3]) == ["interaction", "interaction", "repeatability"]
     exact = 18 * error / stats.chi2.ppf([0.975, 0.025], 18)
     assert_allclose(res.conf_int().loc["repeatability"], exact)
-    limits = res.percent_conf_int()["pct_study_var"]
+    limits = res.pct_conf_int()["pct_study_var"]
     assert ((limits[0] <= res.pct_study_var) & (res.pct_study_var <= limits[1])).all()
 
 

@@ -70,7 +70,7 @@ ANALYSES = {
     "order": (capability(order=(1, 0, 0)), lambda res: res.to_frame()),
     "pearson": (capability(distribution="pearson"), lambda res: res.params),
     "logistic": (capability(distribution="logistic"), lambda res: res.to_frame()),
-    "gage": (gage(), lambda res: res.percent_conf_int()),
+    "gage": (gage(), lambda res: res.pct_conf_int()),
     "range": (gage(method="range"), lambda res: res.pct_tolerance),
     "anova": (components("anova"), lambda res: res.anova()["F"]),
     "reml": (components("reml"), lambda res: res.shares),

@@ -199,3 +199,19 @@ def test_impossible_counts(bad, n, distribution):
     lots = pd.DataFrame({"bad": [1, bad], "n": [20, n]}, index=["a", "b"])
     with pytest.raises(pdqc.DataError, match="'bad' has .* at row 'b'"):
         lots.qc.capability("bad", size="n", distribution=distribution)
+
+
+def test_auto_intervals_allow_for_the_choice_of_family():
+    law = stats.lognorm(0.4)
+    usl, wrong, covered = law.ppf(NATURAL[2]), 0, 0
+    for values in law.rvs((15, 100), random_state=np.random.default_rng(3)):
+        res = pd.Series(values).qc.capability(usl=usl, distribution="auto")
+        lower, upper = res.conf_int().loc["Ppk"]
+        if res.distribution != "lognormal":
+            chosen = res.distribution.replace(" ", "_")
+            alone = pd.Series(values).qc.capability(usl=usl, distribution=chosen).conf_int()
+            assert lower <= alone.loc["Ppk", 0] < alone.loc["Ppk", 1] <= upper
+            wrong += not alone.loc["Ppk", 0] <= 1 <= alone.loc["Ppk", 1]
+        covered += lower <= 1 <= upper
+    assert wrong >= 3 and covered >= 14
+    assert "Families that the intervals allow for" in res.summary().as_text()

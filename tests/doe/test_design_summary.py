@@ -105,7 +105,7 @@ def test_blocks():
 
 def test_power_is_the_share_of_simulated_experiments_that_find_the_effect():
     design = doe.factorial({"a": (0, 10), "m": list("xyz")}, replicates=2).drop(index=3)
-    res = design.qc.design_summary("~ a + m", effect=3, sigma=2, alpha=0.1)
+    res = design.qc.design_summary("~ a + m", effect_size=3, sigma=2, alpha=0.1)
     x = np.column_stack([linear(design["a"]), pd.get_dummies(design["m"], drop_first=True)])
     noise = 2 * np.random.default_rng(0).normal(size=(11, 40_000))
 

@@ -257,7 +257,7 @@ def test_nested():
         (lambda: doe.orthogonal_array(5, array="L9"), "smallest array that can is L18"),
         (lambda: doe.orthogonal_array({"a": 7}), "optimal"),
         (lambda: doe.orthogonal_array(2, array="L18", columns=[1, 2]), "has 2 levels"),
-        (lambda: doe.crossed_array(["a", "b"], ["b"]), "Rename"),
+        (lambda: doe.crossed_array(["a", "b"], ["b"]), "names of their own"),
         (lambda: doe.randomized({"a": 2, "b": 2}), "one factor"),
         (lambda: doe.latin_square(2000), "limit"),
         (lambda: doe.nested({"a": 3, "b": 3}, staggered=True), "two levels"),
@@ -266,3 +266,11 @@ def test_nested():
 def test_refusals(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_arrays_are_crossed_by_name():
+    runs = doe.crossed_array("L9", "L4")
+    assert list(runs) == [*"ABCD", "noise1", "noise2", "noise3"]
+    assert len(runs.drop_duplicates()) == 36
+    with pytest.raises(ValueError, match="add_prefix"):
+        doe.crossed_array(doe.orthogonal_array("L9"), doe.orthogonal_array("L4"))

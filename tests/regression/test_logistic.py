@@ -38,9 +38,9 @@ def test_matches_statsmodels(link, grouped):
     assert_allclose(res.predict(interval="mean"), expected.drop(columns="mean_se"), rtol=1e-5)
     gain = fit.null_deviance - fit.deviance
     assert res.llr == pytest.approx(gain)
-    assert res.percent_deviance == pytest.approx(100 * gain / fit.null_deviance)
+    assert res.pct_deviance == pytest.approx(100 * gain / fit.null_deviance)
     adjusted = 100 * (gain - 2 * len(fit.params)) / fit.null_deviance
-    assert res.percent_deviance_adj == pytest.approx(adjusted)
+    assert res.pct_deviance_adj == pytest.approx(adjusted)
 
 
 def test_the_odds_ratio_of_a_two_by_two_table():

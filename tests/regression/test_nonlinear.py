@@ -114,3 +114,9 @@ def test_no_prediction_where_the_curve_is_undefined():
     res = DATA.qc.nonlinear("y ~ p * log(x)", start={"p": 1})
     found = res.predict({"x": [2, 0, -1, None]}, interval="prediction")
     assert found.isna().sum(axis=1).tolist() == [0, 4, 4, 4]
+
+
+def test_a_parameter_without_a_start_is_named():
+    data = pd.DataFrame({"x": [1, 2, 3, 4], "y": [2, 3, 5, 9]})
+    with pytest.raises(pdqc.DataError, match="no column 'b2'.*add it to start="):
+        data.qc.nonlinear("y ~ b1 * exp(b2 * x)", start={"b1": 1})

@@ -104,3 +104,9 @@ def test_conditional_least_squares_is_a_regression_on_the_past():
 def test_bad_options(options, message):
     with pytest.raises(ValueError, match=message):
         simulated().qc.arima(**options)
+
+
+def test_a_persistent_series_says_that_its_mean_is_less_certain_than_it_looks():
+    short, long = (simulated(n).qc.arima(order=(1, 0, 1)).summary().notes for n in (60, 1000))
+    assert any("interval of Intercept is too narrow" in note for note in short)
+    assert not long

@@ -128,7 +128,7 @@ def test_each_method_follows_its_own_shape_exactly_through_gaps(method):
     y = pd.Series(shape(T) + season[T.astype(int) % 4]).mask(np.isin(T, [20, 33, 34, 39]))
     res = y.qc.trend(method=method, **FIXED.get(method, {}))
     assert_allclose(res.forecast(4), shape(np.arange(40, 44)) + season, atol=1e-9)
-    assert not res.summary().notes
+    assert all("exactly on the trend" in note for note in res.summary().notes)
 
 
 @pytest.mark.parametrize(
@@ -396,3 +396,16 @@ def test_the_shortest_series_that_is_accepted_has_intervals(method):
         else:
             break
     assert (res.get_forecast(2).se_mean > 0).all() and "expect about" in repr(res)
+
+
+@pytest.mark.parametrize("method", ["moving_average", "simple"])
+def test_a_method_without_a_slope_gives_no_all_clear(method):
+    rising = pd.Series(np.arange(30.0) + np.random.default_rng(0).normal(size=30))
+    trend = rising.qc.trend(method=method, **FIXED[method])
+    assert "cannot foresee a crossing" in trend.crossing(upper=40).summary().conclusion
+    assert "already at or beyond" in trend.crossing(upper=10).summary().conclusion
+
+
+def test_an_exact_line_has_nothing_to_test():
+    res = pd.DataFrame({"y": [0, 2, 8, 20], "t": [0, 1, 4, 10]}).qc.trend("y", time="t")
+    assert res.pvalues.isna().all() and "exactly on the trend" in res.summary().notes[0]

@@ -38,5 +38,5 @@ def dense_reml(y, terms):
     options = {"ftol": 1e-16, "gtol": 1e-10}
     found = optimize.minimize(loss, np.ones(len(pieces)), jac=True, bounds=bounds, options=options)
     weights = np.linalg.inv(np.tensordot(found.x, pieces, 1)).sum(axis=0)
-    mean, mean_se = weights @ y / weights.sum(), weights.sum() ** -0.5
-    return SimpleNamespace(variances=found.x, llf=-found.fun, mean=mean, mean_se=mean_se)
+    mean, se_mean = weights @ y / weights.sum(), weights.sum() ** -0.5
+    return SimpleNamespace(variances=found.x, llf=-found.fun, mean=mean, se_mean=se_mean)

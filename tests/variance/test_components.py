@@ -30,7 +30,7 @@ def test_nested_designs_match_r(case):
     assert_allclose(anova.expected_mean_squares, expected["ems_coefficients"], rtol=1e-11)
     assert_allclose(anova.params, list(expected["anova_components"].values()), rtol=1e-11)
     assert_allclose(reml.params, list(expected["reml_components"].values()), rtol=1e-6, atol=1e-12)
-    found = [reml.llf, reml.mean, reml.mean_se]
+    found = [reml.llf, reml.mean, reml.se_mean]
     assert_allclose(found, [expected[f"reml_{n}"] for n in ("loglik", "mean", "mean_se")], 1e-6)
 
 
@@ -66,7 +66,7 @@ def test_any_design_equals_the_dense_formulas(right, terms, seed, keep):
     dense = dense_reml(frame.y, codes)
     assert_allclose(reml.params, dense.variances, rtol=1e-4, atol=1e-5)
     assert_allclose(
-        [reml.llf, reml.mean, reml.mean_se], [dense.llf, dense.mean, dense.mean_se], 1e-4
+        [reml.llf, reml.mean, reml.se_mean], [dense.llf, dense.mean, dense.se_mean], 1e-4
     )
     assert ("unbalanced" in repr(anova.summary())) == (keep < 1)
 
