@@ -1,0 +1,5 @@
+"""The ``pdqc`` command."""
+
+from pdqc.cli.program import main
+
+__all__ = ["main"]
