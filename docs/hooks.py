@@ -10,7 +10,7 @@ from typing import Any
 from latex2mathml.converter import convert
 from mkdocs.structure.files import File, Files
 
-import pdqc
+import pdqc.dask
 from pdqc.accessor import analysis_names, find_analysis
 from pdqc.core.results import Results
 
@@ -31,6 +31,7 @@ TITLES = {
     "review": "Review",
     "io": "Reading files",
     "reporting": "Reports",
+    "dask": "Dask",
     "datasets": "Example data",
     "core": "Errors, rules and shared results",
 }
@@ -70,7 +71,7 @@ def on_page_content(page_html: str, **_: Any) -> str:
 def _public_names() -> dict[Any, str]:
     names = {find_analysis(name): f"df.qc.{name}" for name in analysis_names()}
     modules = [one for name in pdqc.__all__ if inspect.ismodule(one := getattr(pdqc, name))]
-    for module in [pdqc, *modules]:
+    for module in [pdqc, *modules, pdqc.dask]:
         for name in module.__all__:
             if callable(thing := getattr(module, name)):
                 names.setdefault(thing, f"{module.__name__}.{name}")
@@ -84,7 +85,7 @@ def _subclasses(kind: type) -> list[type]:
 
 def _call(thing: Any, name: str) -> str:
     parts, on_accessor = [f"## `{name}`\n"], name.startswith("df.")
-    if not (isinstance(thing, type) and issubclass(thing, Exception)):
+    if ".dask." not in name and not (isinstance(thing, type) and issubclass(thing, Exception)):
         bare = (
             one.replace(annotation=one.empty)
             for one in inspect.signature(thing).parameters.values()

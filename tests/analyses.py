@@ -45,7 +45,7 @@ def _plant():
     data["dose"] = 1.0 + row % 6
     data["gauge"] = data["dose"] + rng.normal(0, 0.1, len(data))
     data["part"], data["operator"] = row % 6, np.array(["ann", "bo"])[row // 6 % 2]
-    return data.iloc[:72].round({name: 4 for name in ("x", "y", "z", "wait", "gauge")})
+    return data.iloc[:72].round(dict.fromkeys(("x", "y", "z", "wait", "gauge"), 4))
 
 
 def _with_response(design):

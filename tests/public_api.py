@@ -1,6 +1,9 @@
 """List the public API. ``python -m tests.public_api`` records it in public_api.txt."""
 
+import contextlib
 import inspect
+import io
+import re
 import warnings
 from pathlib import Path
 
@@ -8,6 +11,8 @@ import pandas as pd
 
 import pdqc
 from pdqc import power, runlength, sampling
+from pdqc.cli.parser import build_parser, chart_kinds
+from pdqc.dask import FleetAccessor, FleetResults
 from tests.analyses import CALLS
 
 RECORD = Path(__file__).with_name("public_api.txt")
@@ -22,11 +27,13 @@ def signature(thing):
     return str(inspect.Signature(bare))
 
 
+def describe(kind, name):
+    member = getattr(kind, name, None)
+    return name + (signature(member) if callable(member) else "")
+
+
 def members(instance):
-    for name in dir(instance):
-        if not name.startswith("_"):
-            member = getattr(type(instance), name, None)
-            yield name + (signature(member) if callable(member) else "")
+    return [describe(type(instance), name) for name in dir(instance) if not name.startswith("_")]
 
 
 def objects():
@@ -49,6 +56,7 @@ def objects():
         "power.manova()": power.manova(
             levels=(2,), n=4, corr=[[1, 0], [0, 1]], departure=1, reps=1000
         ),
+        "sequential_plan()": pdqc.sequential_plan(max_groups=3),
         "runlength.EwmaScheme()": runlength.EwmaScheme(),
         "runlength.economic_design()": runlength.economic_design(in_control_items=1000),
         "runlength.simulate()": runlength.simulate(chart, pdqc.ARMA(), reps=2),
@@ -57,8 +65,21 @@ def objects():
     }
 
 
+def flags():
+    """Each command of the command line, with each of its options."""
+    commands = [["review"], ["intervention"], ["check"], *(["chart", k] for k in chart_kinds())]
+    for command in commands:
+        with contextlib.redirect_stdout(io.StringIO()) as out, contextlib.suppress(SystemExit):
+            build_parser(command).parse_args([*command, "--help"])
+        usage = out.getvalue().partition("\n\n")[0]
+        yield f"$ pdqc {' '.join(command)} {' '.join(sorted(re.findall(r'--[a-z0-9-]+', usage)))}"
+
+
 def listing():
-    lines = set()
+    lines = set(flags())
+    for kind in (FleetAccessor, FleetResults):
+        public = (name for name in dir(kind) if not name.startswith("_"))
+        lines |= {f"pdqc.dask.{kind.__name__}.{describe(kind, name)}" for name in public}
     modules = [one for name in pdqc.__all__ if inspect.ismodule(one := getattr(pdqc, name))]
     for module in [pdqc, *modules]:
         for name in module.__all__:

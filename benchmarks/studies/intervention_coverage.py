@@ -36,7 +36,8 @@ def simulate(n, reps, rng, ar=(0, 0), ma=(0, 0), burn=100):
 def ours(y, order, changes):
     result = pd.Series(y).qc.intervention(at=len(y) // 2, order=order, changes=changes)
     wald = result.params["step"] + 1.959964 * result.bse["step"] * np.array([-1, 1])
-    return result.conf_int().loc["step"].to_numpy(), wald
+    level, step = result.conf_int().loc[["Intercept", "step"]].to_numpy()
+    return step, wald, level
 
 
 def theirs(y, order):
@@ -48,29 +49,27 @@ def theirs(y, order):
         return ARIMA(y, step, order=order).fit().conf_int()[1]
 
 
-def score(intervals):
+def score(intervals, truth=SHIFT):
     """Coverage and median width, as two cells."""
     if not len(intervals):
         return " | "
     lower, upper = np.array(intervals).T
-    return f"{np.mean((lower <= SHIFT) & (upper >= SHIFT)):.3f} | {np.nanmedian(upper - lower):.2f}"
+    return f"{np.mean((lower <= truth) & (upper >= truth)):.3f} | {np.nanmedian(upper - lower):.2f}"
 
 
-def main(reps=1500, peer_reps=100):
+def main(reps=1500, peer_reps=300):
     warnings.simplefilter("ignore", pdqc.ConvergenceWarning)
-    print("| noise | n | pdqc | width | Wald | width | statsmodels | width |")
-    print("|---|--:|--:|--:|--:|--:|--:|--:|")
+    print("| noise | n | pdqc | width | Wald | width | statsmodels | width | level | width |")
+    print("|---|--:|--:|--:|--:|--:|--:|--:|--:|--:|")
     for seed, (name, noise) in enumerate(NOISES.items()):
         order = (int("ar" in noise), 0, int("ma" in noise))
         changes = [kind for kind, (before, after) in noise.items() if before != after]
         for n in SIZES:
             series = simulate(n, reps, np.random.default_rng([seed, n]), **noise)
-            integrated, wald = zip(*(ours(y, order, changes) for y in series), strict=True)
+            integrated, wald, level = zip(*(ours(y, order, changes) for y in series), strict=True)
             peer = [theirs(y, order) for y in series[:peer_reps]]
-            print(
-                f"| {name} | {n} | {score(integrated)} | {score(wald)} | {score(peer)} |",
-                flush=True,
-            )
+            cells = score(integrated), score(wald), score(peer), score(level, 0)
+            print(f"| {name} | {n} | {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

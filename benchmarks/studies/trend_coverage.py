@@ -85,16 +85,17 @@ def forecasts():
 
 
 def means():
-    print("\n| AR(1) | interval of the mean covers | noted as too narrow | covers or noted |")
+    print("\n| AR(1) | Wald covers | `conf_int()` covers | its median width |")
     print("|--:|--:|--:|--:|")
     for coefficient in (0, 0.5, 0.8):
         outcomes = []
         for values in pdqc.ARMA(ar=[coefficient]).simulate(N, size=RUNS, rng=1):
             res = pd.Series(values).qc.arima(order=(1, 0, 0))
             lower, upper = res.conf_int().loc["Intercept"]
-            covers, noted = lower <= 0 <= upper, bool(res._mean_notes())
-            outcomes.append([covers, noted, covers or noted])
-        print(f"| {coefficient} |", *(f"{share:.3f} |" for share in np.mean(outcomes, axis=0)))
+            wald = abs(res.tvalues["Intercept"]) <= 1.959964
+            outcomes.append([wald, lower <= 0 <= upper, upper - lower])
+        (wald, covers, _), width = np.mean(outcomes, axis=0), np.median(outcomes, axis=0)[2]
+        print(f"| {coefficient} | {wald:.3f} | {covers:.3f} | {width:.2f} |")
 
 
 if __name__ == "__main__":

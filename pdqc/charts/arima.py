@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, Literal, Unpack
 
@@ -114,6 +115,10 @@ class ArimaChart(NormalChart[ChartResults]):
     @property
     def _estimates_anything(self) -> bool:
         return self.process is None
+
+    @property
+    def _clock(self) -> Hashable | None:
+        return self.time
 
     def _read(self, table: Table, points: Points) -> _Series:
         sample, labels = read_subgroups(table, self.column, points), points.labels

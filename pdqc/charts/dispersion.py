@@ -71,6 +71,9 @@ class DispersionResults(ChartResults):
         """Judge the spread of new rows against the frozen limits."""
         return self._main.apply(new, restart=restart).dispersion
 
+    def _untimed(self) -> Any:
+        return DispersionResults(self._main._untimed())
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Save the main chart, whose ``dispersion`` this is."""
         self._main.save(path)

@@ -174,6 +174,10 @@ class TChart(Chart[ChartResults]):
     def _estimates_anything(self) -> bool:
         return self.rate is None
 
+    @property
+    def _clock(self) -> Hashable | None:
+        return self.column
+
     def _read(self, table: Table, points: Points) -> _Events:
         column = table.column(self.column)
         times = as_times(pd.Index(column))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from typing import Any, Unpack
 
 import numpy as np
@@ -45,7 +46,7 @@ class ToolwearChart(MeasurementChart[MeasurementResults], NormalChart[Measuremen
     """
 
     _title = "Toolwear chart"
-    _shows_dispersion = _sloped = True
+    _shows_dispersion = _sloped = _moves_with_time = True
     _without = ("mean",)
 
     def __init__(
@@ -65,6 +66,10 @@ class ToolwearChart(MeasurementChart[MeasurementResults], NormalChart[Measuremen
             raise ValueError("A toolwear chart's centre is its fitted line, so it takes no mean=.")
         self._set_width(k, alpha, arl0, None)
         self.estimation_error, self.standardize = estimation_error, standardize
+
+    @property
+    def _clock(self) -> Hashable | None:
+        return self.time
 
     def _read(self, table: Table, points: Points) -> Subgroups:
         sample = super()._read(table, points)

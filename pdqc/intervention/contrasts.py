@@ -73,13 +73,13 @@ class ContrastResults(Results):
         alpha: float,
     ) -> None:
         self._marginals, self._inference, self._alpha = marginals, inference, alpha
-        columns = {"estimate": estimates, "null": nulls, "std err": errors}
+        columns = {"estimate": estimates, "null": nulls, "se": errors}
         pvalues = [one.pvalues(null)[0] for one, null in zip(marginals, nulls, strict=True)]
         columns |= {"statistic": (estimates - nulls) / errors, "pvalue": np.array(pvalues)}
         self._table = pd.DataFrame(columns, index=labels)
         self.effect, self.sd, self.statistic, self.pvalue = (
             float(columns[name][0]) if len(labels) == 1 else columns[name]
-            for name in ("estimate", "std err", "statistic", "pvalue")
+            for name in ("estimate", "se", "statistic", "pvalue")
         )
         self.tvalue = self.statistic
 

@@ -265,7 +265,7 @@ class MultivariateInterventionResults(Results):
         model, test = self.model, self.effect_test(self.model.alpha)
         shifts = test.intervals.copy()
         shifts.insert(0, "Intercept", self._fit.params[: len(shifts)])
-        shifts.insert(2, "std err", self.bse.to_numpy()[self._shifts])
+        shifts.insert(2, "se", self.bse.to_numpy()[self._shifts])
         tables = {f"Shifts, with simultaneous {100 * (1 - model.alpha):g}% intervals": shifts}
         for suffix, matrices in zip(("", ".post"), self._fit.matrices, strict=False):
             for lag, matrix in enumerate(matrices, 1):

@@ -328,7 +328,7 @@ class InterventionResults(Results):
         lower, upper = self._uncertainty.intervals(alpha).T
         pvalues = self._uncertainty.pvalues()
         pvalues[len(fit.beta) :][: len(self._uncertainty.rates)] = np.nan
-        columns = {"estimate": fit.params, "std err": fit.bse, "lower": lower, "upper": upper}
+        columns = {"estimate": fit.params, "se": fit.bse, "lower": lower, "upper": upper}
         table = pd.DataFrame(columns | {"pvalue": pvalues}, index=fit.names)
         terms, variances = len(fit.beta), fit.names.index("sigma2")
         tables = {
@@ -343,7 +343,7 @@ class InterventionResults(Results):
         if "Intercept" in table.index:
             level = table.loc["Intercept"]
             if (
-                level["upper"] - level["lower"] > 20 * level["std err"]
+                level["upper"] - level["lower"] > 10 * level["se"]
                 and fit.order[0]
                 and not fit.boundary
             ):

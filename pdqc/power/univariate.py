@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 from scipy import special
 
@@ -37,7 +38,8 @@ def f_power(df_num: float, df_den: float, noncentrality: float, alpha: float) ->
     if noncentrality < 1e-12:
         return alpha
     critical, df_den = critical_f(df_num, df_den, alpha), min(df_den, _LARGEST_DF)
-    return float(ncf.sf(critical, df_num, df_den, min(noncentrality, _LARGEST_NONCENTRALITY)))
+    with np.errstate(all="ignore"):  # old SciPy leaks the flags of its inner steps
+        return float(ncf.sf(critical, df_num, df_den, min(noncentrality, _LARGEST_NONCENTRALITY)))
 
 
 def anova(

@@ -39,11 +39,24 @@ class Posterior(StudentMixture):
     def __init__(self, fit: ArimaFit) -> None:
         angles, weights = _nodes(fit)
         kept = weights > 1e-14
-        found = fit.likelihood.evaluate(angles[kept])
+        self.angles = _within_memory(fit, angles[kept])
+        found = fit.likelihood.evaluate(self.angles)
         df = fit.df_resid - bool(fit.noise.ma_lags)
-        self.angles, self.variances = angles[kept], found.ssr / df
+        self.variances = found.ssr / df
         roots = found.root * np.sqrt(self.variances)[:, None, None]
         super().__init__(weights[kept], found.beta, roots, df)
+
+
+def _within_memory(fit: ArimaFit, angles: Array) -> Array:
+    """Hold autoregressions short of a unit root, where a level's variance is infinite.
+
+    The data cannot tell one memory longer than the series from another, so without this the
+    prior alone would set the level's interval.
+    """
+    autoregressive = np.flatnonzero(np.array(fit.noise.kinds, dtype=str) == "ar")
+    highest = np.arcsin(1 - 1 / fit.nobs)
+    angles[:, autoregressive] = np.minimum(angles[:, autoregressive], highest)
+    return angles
 
 
 def _nodes(fit: ArimaFit) -> tuple[Array, Array]:

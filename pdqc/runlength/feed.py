@@ -21,10 +21,12 @@ _SPREADS: dict[str, Callable[[Array], Array]] = {
 
 
 class Feed:
-    """The layout of a chart's data, learnt from its public attributes.
+    """The layout of a chart's data.
 
     Attributes
     ----------
+    chart : ChartResults
+        The chart to apply to the rows.
     n : int
         The values of each variable that make one point.
     """
@@ -44,7 +46,8 @@ class Feed:
             )
         if chart.groups is not None:
             raise ValueError("This chart has groups. Simulate one of them, as chart[key].")
-        self._model = model = chart.model
+        self.chart = chart._untimed()
+        self._model = model = self.chart.model
         self._transform = transform
         self._columns = model.column if isinstance(model.column, list) else [model.column]
         charted = len(getattr(model, "columns", [model.column]))

@@ -105,7 +105,7 @@ def simulate(
     seeds = generator(rng).integers(2**63, size=reps).tolist()
     lengths = np.array(
         [
-            [_run(chart, feed, source.blocks(seed), size * step) for size in shifts.flat]
+            [_run(feed, source.blocks(seed), size * step) for size in shifts.flat]
             for seed in progress(seeds, "runs")
         ]
     )
@@ -155,9 +155,9 @@ def _unit_shift(process: Process, n: int, direction: ArrayLike | None) -> Array:
     return along / math.sqrt(along @ np.linalg.solve(covariance, along))
 
 
-def _run(chart: Any, feed: Feed, blocks: Iterator[Array], shift: Array) -> float:
+def _run(feed: Feed, blocks: Iterator[Array], shift: Array) -> float:
     """Return the number of the first point that signals, or infinity if none does."""
-    done = 0
+    chart, done = feed.chart, 0
     for block in blocks:
         chart = chart.apply(feed.rows(block + shift, done), restart=not done)
         signal = chart.to_frame()["signal"].to_numpy()

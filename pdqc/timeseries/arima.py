@@ -25,7 +25,6 @@ from pdqc.timeseries.readings import Readings, SeriesModel
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_FEW_VALUES = 30
 _ESTIMATORS = {
     "ml": "exact maximum likelihood",
     "reml": "restricted maximum likelihood",
@@ -201,9 +200,9 @@ class ArimaResults(Forecaster):
         return self.params / self.bse
 
     @cached_property
-    def _drift(self) -> Any:
-        """The drift's distribution, with the other coefficients integrated out."""
-        return Posterior(self._fit).marginals(np.eye(len(self.model._terms))[-1:])
+    def _marginals(self) -> Any:
+        """The distributions of the mean and the drift, with the coefficients integrated out."""
+        return Posterior(self._fit).marginals()
 
     @property
     def _t_errors(self) -> pd.Series:
@@ -214,22 +213,22 @@ class ArimaResults(Forecaster):
     def pvalues(self) -> pd.Series:
         """Two-sided p-values, on the same basis as `conf_int`; none for ``sigma2``."""
         pvalues = 2 * special.stdtr(self.df_resid, -(self.params / self._t_errors).abs())
-        if self.model.drift:
-            pvalues["drift"] = self._drift.pvalues()[0]
+        if self.model._terms:
+            pvalues[self.model._terms] = self._marginals.pvalues()
         pvalues["sigma2"] = np.nan
         return pvalues
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the intervals of `params`, as columns 0 and 1.
 
-        They are t intervals, except that the drift's allows for the uncertainty of the other
+        They are t intervals, except that the mean's and the drift's allow for the uncertain
         coefficients, and that of ``sigma2`` is from chi-square.
         """
         alpha = check_probability("alpha", alpha)
         half = -special.stdtrit(self.df_resid, alpha / 2) * self._t_errors
         bounds = pd.DataFrame({0: self.params - half, 1: self.params + half})
-        if self.model.drift:
-            bounds.loc["drift"] = self._drift.interval(alpha)[0]
+        if self.model._terms:
+            bounds.loc[self.model._terms] = self._marginals.interval(alpha)
         df = max(self.nobs - len(self.params) + 1, 1)
         bounds.loc["sigma2"] = self._fit.ssr / special.chdtri(df, [alpha / 2, 1 - alpha / 2])
         return bounds
@@ -268,19 +267,6 @@ class ArimaResults(Forecaster):
         shocks[self._periods] = self.resid.to_numpy() / np.sqrt(self._variances)
         return lags, float(ljung_box(shocks, lags, fitted)[1][-1]) if lags > fitted else np.nan
 
-    def _mean_notes(self) -> list[str]:
-        """The mean's t interval falls short when persistence leaves few independent values."""
-        if self._fit.process is None or self.model.drift:
-            return []
-        worth = self._fit.process.variance / self.bse["Intercept"] ** 2
-        if not worth < min(_FEW_VALUES, self.nobs / 2):
-            return []
-        return [
-            f"For its mean, this series is worth only about {worth:.0f} independent values, so the "
-            "interval of Intercept is too narrow. A regression on '~ 1' with the same order= "
-            "gives one that errs on the safe side."
-        ]
-
     def _describe(self) -> Description:
         facts = self._readings.facts() | {"Log-likelihood": self.llf, "AIC": self.aic}
         facts["Order"] = "lowest AICc" if self._fit.candidates else "given"
@@ -288,7 +274,7 @@ class ArimaResults(Forecaster):
         lower, upper = self.conf_int().to_numpy().T
         table = pd.DataFrame({"estimate": self.params, "se": self.bse, "pvalue": self.pvalues})
         lags, pvalue = self._residual_check()
-        notes, verdict = self._doubts() + self._mean_notes(), ""
+        notes, verdict = self._doubts(), ""
         if pvalue <= 0.05:
             notes.append(
                 f"The model's errors still depend on each other (Ljung-Box to lag {lags}, "

@@ -128,3 +128,15 @@ def test_group_keys_of_any_type_survive(keys, tmp_path):
     assert_allclose(
         loaded.apply(data).to_frame()["statistic"], chart.apply(data).to_frame()["statistic"]
     )
+
+
+@pytest.mark.parametrize(
+    "kind", ["toolwear_chart", "arima_chart", "correlated_mean_chart", "t_chart"]
+)
+def test_day_numbers_are_not_taken_for_dates(kind, tmp_path):
+    data = simulated()
+    chart = data.qc.t_chart("when") if kind == "t_chart" else run(kind, data, time="when")
+    chart.save(tmp_path / "limits.json")
+    days = data.assign(when=45732 + data.index / 24)
+    with pytest.raises(pdqc.DataError, match="'when' has numbers, but .* set on dates"):
+        pdqc.load(tmp_path / "limits.json").apply(days)

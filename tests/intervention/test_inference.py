@@ -12,7 +12,7 @@ from tests.intervention.examples import WORKED, quietly, shifted, step_design
 from tests.process import dense
 
 
-def dense_mixture(y, covariances, priors, df):
+def dense_mixture(y, covariances, priors, df, most=None):
     """The shift's distribution function, by brute force over a list of covariance matrices."""
     x, rows = step_design(len(y)), []
     for cov in covariances:
@@ -22,6 +22,8 @@ def dense_mixture(y, covariances, priors, df):
         )
         rows.append([beta[1], np.sqrt(unscaled[1, 1] * ssr / df), -deviance / 2])
     centers, scales, logs = np.array(rows).T
+    if most is not None:  # the later matrices keep their weights, but stand at this one
+        centers[most:], scales[most:] = centers[most], scales[most]
     weights = priors * np.exp(logs - logs.max())
     return lambda at: weights @ stats.t.cdf((at - centers) / scales, df) / weights.sum()
 
@@ -39,8 +41,10 @@ def test_integrated_interval_of_an_autoregression_matches_brute_force():
     y = shifted(24, ar=[0.8], ma=[])
     values = 2 * stats.beta.ppf(np.linspace(0, 0.97, 801)[1::2], 0.5, 0.25) - 1
     values, priors = np.append(values, 1 - 1e-6), np.append(np.full(400, 0.97 / 400), 0.03)
+    most = np.searchsorted(values, 1 - 1 / 24)
+    values, priors = np.insert(values, most, 1 - 1 / 24), np.insert(priors, most, 0)
     covariances = [linalg.toeplitz(value ** np.arange(24)) for value in values]
-    cdf = dense_mixture(y.to_numpy(), covariances, priors, 22)
+    cdf = dense_mixture(y.to_numpy(), covariances, priors, 22, most)
     result = y.qc.intervention(at=12, order=(1, 0, 0))
     assert_allclose([cdf(end) for end in result.conf_int().loc["step"]], [0.025, 0.975], atol=2e-4)
 
@@ -254,3 +258,9 @@ def test_a_level_that_the_data_cannot_fix_is_explained():
         return " ".join(y.qc.intervention(at=40, order=(1, 0, 0)).summary().notes)
 
     assert "no fixed level" in notes(0.9) and "no fixed level" not in notes(0.2)
+
+
+def test_the_levels_interval_stays_on_the_scale_of_the_data():
+    for y in pdqc.ARMA(ar=[0.8]).simulate(20, size=20, rng=0):
+        lower, upper = pd.Series(y).qc.intervention(at=10, order=(1, 0, 0)).conf_int().iloc[0]
+        assert upper - lower < 5 * np.ptp(y)

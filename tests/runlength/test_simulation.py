@@ -188,3 +188,12 @@ def test_refusals(options, message):
     chart = pd.Series([0.0]).qc.individuals_chart(mean=0, sigma=2)
     with pytest.raises(ValueError, match=message):
         rl.simulate(**{"chart": chart, "process": WHITE} | options)
+
+
+def test_simulated_points_are_consecutive_whatever_the_charts_period():
+    values = pd.DataFrame({"x": AR.simulate(30, rng=0)})
+    options = {"mean": 0, "process": AR, "k": 2}
+    expected = rl.simulate(values.qc.arima_chart("x", **options), AR, reps=8).run_lengths
+    for times in (pd.date_range("2025", periods=30, freq="h"), np.arange(30) / 4):
+        chart = values.assign(at=times).qc.arima_chart("x", time="at", **options)
+        assert_array_equal(rl.simulate(chart, AR, reps=8).run_lengths, expected)

@@ -106,7 +106,9 @@ def test_bad_options(options, message):
         simulated().qc.arima(**options)
 
 
-def test_a_persistent_series_says_that_its_mean_is_less_certain_than_it_looks():
-    short, long = (simulated(n).qc.arima(order=(1, 0, 1)).summary().notes for n in (60, 1000))
-    assert any("interval of Intercept is too narrow" in note for note in short)
-    assert not long
+def test_the_means_interval_covers_on_a_short_persistent_series():
+    covers = [
+        pd.Series(y).qc.arima(order=(1, 0, 0)).conf_int().loc["Intercept"].prod() < 0
+        for y in pdqc.ARMA(ar=[0.8]).simulate(40, size=150, rng=0)
+    ]
+    assert np.mean(covers) > 0.92

@@ -89,6 +89,10 @@ class CorrelatedChart(Chart[R]):
     def _estimates_anything(self) -> bool:
         return self._mean is None or self.process is None
 
+    @property
+    def _clock(self) -> Hashable | None:
+        return self.time
+
     def _read(self, table: Table, points: Points) -> SerialSample:
         values = table.matrix(self._names)[points.rows]
         assert points.starts is not None

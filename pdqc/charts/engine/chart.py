@@ -50,6 +50,8 @@ class Chart(Model, Generic[R]):
     _takes_runs_rules: ClassVar[bool] = True
     #: Whether the centre and the limits are drawn as slopes, not steps.
     _sloped: ClassVar[bool] = False
+    #: Whether the centre is a function of the time.
+    _moves_with_time: ClassVar[bool] = False
     #: Keywords of its bases that the chart does not offer.
     _without: ClassVar[tuple[str, ...]] = ()
     __signature__: ClassVar[inspect.Signature]
@@ -133,6 +135,11 @@ class Chart(Model, Generic[R]):
     @abstractmethod
     def _estimates_anything(self) -> bool:
         """Whether the baseline matters; with known standards every point is in phase II."""
+
+    @property
+    def _clock(self) -> Hashable | None:
+        """The column of times that the limits are measured in, if there is one."""
+        return None
 
     def _outliers(self, results: ChartResults) -> Array:
         """Mark the points that ``clean=True`` removes."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -13,10 +14,11 @@ from pdqc.charts.engine.flow import Memory
 from pdqc.charts.engine.layout import Layout, Segments, match_segments
 from pdqc.charts.engine.phases import BASELINE, EXCLUDED, MONITORED, assign_phases
 from pdqc.core.blocks import Blocks
-from pdqc.core.errors import DataError, hold_warnings
+from pdqc.core.errors import ColumnError, DataError, hold_warnings
 from pdqc.core.groups import report_failures
 from pdqc.core.table import Table, require_rows
 from pdqc.core.text import quote
+from pdqc.core.timeline import DATED, as_times
 from pdqc.core.types import Array
 
 if TYPE_CHECKING:
@@ -83,6 +85,8 @@ def _estimate(chart: Chart, whole: State) -> tuple[State, Array | slice, dict[in
     params = chart._estimate(baseline)
     if estimated:
         params["points"] = layout.runs.total(baseline.use)
+    if chart._clock is not None:
+        params["clock"] = baseline.constant(_kind_of_time(layout.table, chart._clock))
     reasons: dict[int, str] = {}
     for segment, reason in baseline.reasons.items():
         stage = "" if segments.stage is None else f"Stage {quote(segments.stage[segment])}: "
@@ -100,6 +104,15 @@ def _estimate(chart: Chart, whole: State) -> tuple[State, Array | slice, dict[in
         state, points = restrict(chart, state, kept)
     state.params |= chart._design(state.params)
     return state, points, reasons
+
+
+def _kind_of_time(table: Table, name: Hashable) -> str:
+    times = as_times(pd.Index(table.column(name)))
+    if times is None:
+        return "plain labels"
+    if isinstance(times, pd.TimedeltaIndex):
+        return "durations"
+    return "dates" if isinstance(times, DATED) else "numbers"
 
 
 def restrict(chart: Chart, state: State, groups: Array) -> tuple[State, Any]:
@@ -132,6 +145,13 @@ def restrict(chart: Chart, state: State, groups: Array) -> tuple[State, Any]:
 
 def resume(chart: Chart, table: Table, segments: Segments, params: Params, memory: Memory) -> State:
     """Lay new rows out under frozen limits; groups that have none are listed as failures."""
+    if "clock" in params and len(table):
+        fitted, given = params["clock"][0], _kind_of_time(table, chart._clock)
+        if given != fitted:
+            raise ColumnError(
+                f"Column {quote(chart._clock)} has {given}, but the limits were set on {fitted}. "
+                f"Convert it to {fitted}."
+            )
     layout = chart._lay_out(table)
     found = layout.segments
     matched = match_segments(found, segments, memory["segment"])

@@ -235,6 +235,16 @@ class ChartResults(Results):
         state = fitting.resume(self.model, table, self._layout.segments, self._params, memory)
         return type(self)(self.model, state)
 
+    def _untimed(self) -> Self:
+        """Return the chart that takes new rows as consecutive periods, as simulated ones are."""
+        if self.model._moves_with_time:
+            return self
+        chart = copy.copy(self)
+        chart.model = copy.copy(self.model)
+        chart.model.time = None
+        chart._params = {name: one for name, one in self._params.items() if name != "clock"}
+        return chart
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the limits and the memory, without the data, as JSON for `pdqc.load`.
 
