@@ -19,8 +19,10 @@ def correlated_subgroups() -> pd.DataFrame:
     DataFrame
         Columns ``sample`` and ``value``.
     """
-    with resources.files("pdqc.datasets").joinpath("correlated_subgroups.csv").open() as file:
-        return pd.read_csv(file)
+    with resources.files("pdqc.datasets").joinpath("alt_appendix_a.csv").open() as file:
+        wide = pd.read_csv(file, comment="#", index_col="sample")
+    samples = wide.index.repeat(wide.shape[1])
+    return pd.DataFrame({"sample": samples, "value": wide.to_numpy().ravel()})
 
 
 def nile() -> pd.DataFrame:

@@ -31,7 +31,7 @@ def find_optimum(likelihood: Likelihood, method: str) -> tuple[Array, bool]:
     if not np.isfinite(value):
         raise DataError(f"The likelihood of {likelihood.noise} noise cannot be computed here.")
     for axis in np.flatnonzero(np.abs(angles) > search.EDGE - _NEAR_EDGE):
-        starts = _peaks_near_edge(likelihood, method, angles, axis)
+        starts = _peaks_near_edge(likelihood, method, angles, int(axis))
         if len(starts):
             rival = _best(search.descend(lambda at, _: likelihood.loss(at, method), starts))
             if rival[1] < value:
