@@ -40,7 +40,7 @@ def change(reps=1000, n=40):
         row(f"{kind.upper()}(1) {value}", n, pvalues)
 
 
-def joint(reps=400):
+def joint(reps=1000):
     print("| ma.L1 | n | integrated | Wald |\n|---|--:|--:|--:|")
     for seed, (name, matrix) in enumerate(VECTOR_NOISES.items()):
         for n in (60, 200):
@@ -53,7 +53,7 @@ def joint(reps=400):
             row(name, n, pvalues)
 
 
-def vector_change(reps=200, n=60):
+def vector_change(reps=400, n=60):
     print("| ma.L1 | n | bootstrap | chi-square |\n|---|--:|--:|--:|")
     name, matrix = next(iter(VECTOR_NOISES.items()))
     rng, pvalues = np.random.default_rng(0), []

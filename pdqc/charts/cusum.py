@@ -27,6 +27,8 @@ from pdqc.core.types import Array, Columns, Data
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_STRETCH, _SHORT = 2**16, 8000
+
 
 class CusumResults(MeasurementResults):
     """A fitted CUSUM chart."""
@@ -183,15 +185,12 @@ class CusumChart(MeasurementChart[CusumResults]):
 
     def _trace(self, sample: Subgroups, params: Params, flow: Flow) -> Trace:
         z = self._scores(sample, params, flow.runs)
-        steps = z - self.reference
-        upper = flow.scan("upper", steps, self.head_start, _reflected_sum)
-        np.subtract(-self.reference, z, out=steps)
-        lower = flow.scan("lower", steps, self.head_start, _reflected_sum)
+        upper = flow.scan("upper", z - self.reference, self.head_start, _reflected_sum)
+        lower = flow.scan("lower", -self.reference - z, self.head_start, _reflected_sum)
         interval, sums = flow.runs.spread(params["interval"]), {"upper": upper, "lower": lower}
         if self.shift is None:
-            larger = np.copysign(
-                np.maximum(upper, lower, out=z), np.subtract(upper, lower, out=steps), out=z
-            )
+            larger = np.maximum(upper, lower, out=z)
+            larger *= 1 - 2 * (lower > upper).view(np.int8)
             return Trace(larger, 0.0, -interval, interval, 1, sums)
         total = flow.scan("total", z, 0, running_total)
         return Trace(total, 0.0, total + lower - interval, total - upper + interval, 1, sums)
@@ -230,10 +229,24 @@ def _mask_interval(shift: float, alpha: float | None, beta: float | None) -> flo
 
 def _reflected_sum(steps: Array, start: Array) -> Array:
     """A sum held at zero or above is the free sum less its lowest value so far."""
-    free = steps.cumsum(axis=1)
-    lowest = np.fmin.accumulate(free, axis=1, out=steps)  # the steps are spent
-    free -= np.minimum(lowest, -start[:, None], out=lowest)
-    return free
+    # In stretches, the work stays in the cache and the free sum never drifts far enough to round.
+    for first in range(0, steps.shape[1], _STRETCH):
+        free = _cumulate(steps[:, first : first + _STRETCH])
+        lowest = np.minimum(free, -start[:, None])
+        # No value is positive, so the lowest has the highest bits; integers accumulate far faster.
+        np.maximum.accumulate(lowest.view(np.uint64), axis=1, out=lowest.view(np.uint64))
+        free -= lowest
+        start = free[:, -1]
+    return steps
+
+
+def _cumulate(runs: Array) -> Array:
+    """Take running sums in place; adding neighbours in pairs first is quicker on long runs."""
+    if runs.shape[1] < _SHORT:
+        return runs.cumsum(axis=1, out=runs)
+    runs[:, 1::2] = pairs = _cumulate(runs[:, :-1:2] + runs[:, 1::2])
+    runs[:, 2::2] += pairs[:, : (runs.shape[1] - 1) // 2]
+    return runs
 
 
 def _age(sums: Array, start: Array) -> Array:

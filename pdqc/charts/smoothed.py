@@ -84,7 +84,7 @@ class EwmaChart(MeasurementChart[MeasurementResults], NormalChart[MeasurementRes
 
 
 def ewma_variance(flow: Flow, variance: Array, present: Array, weight: float, limits: str) -> Array:
-    """Return the variance of an EWMA of points that have these variances."""
+    """Return the variance of an EWMA of points that have these variances, as a `Trace` line."""
     if limits == "fixed":
         return variance * weight / (2 - weight)
     if len(variance) == 1 == len(flow.runs.owner) and present.all():

@@ -18,11 +18,11 @@ _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf(inity)?)", re.IGN
 _COMMA_NUMBER = re.compile(r"[+-]?\d[\d.]*,[\d,.]+")
 
 
-def parse_numbers(column: pd.Series) -> tuple[Array, Array]:
-    """Return a new float64 array of the values, and a mask of those that are no number."""
+def parse_numbers(column: pd.Series, copy: bool = True) -> tuple[Array, Array]:
+    """Return a float64 array of the values, and a mask of those that are no number."""
     if column.dtype.kind in "fiub":
         if isinstance(column.dtype, np.dtype):
-            values = column.to_numpy(dtype=float, copy=True)
+            values = column.to_numpy(dtype=float, copy=copy)
         else:
             values = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
         return values, np.zeros(len(values), dtype=bool)
@@ -35,14 +35,14 @@ def parse_numbers(column: pd.Series) -> tuple[Array, Array]:
     return np.array(parsed, dtype=float)[codes], bad[codes]
 
 
-def to_numbers(column: pd.Series) -> Array:
+def to_numbers(column: pd.Series, copy: bool = True) -> Array:
     """Return a column as float64 with NaN where it is missing; refuse text and infinities."""
     if column.dtype.kind in "mM" or isinstance(column.dtype, pd.PeriodDtype):
         raise ColumnError(
             f"Column {quote(column.name)} holds dates or durations, not numbers. Pass it as time=, "
             "or convert it, for example with (dates - dates.min()) / pd.Timedelta('1D')."
         )
-    values, bad = parse_numbers(column)
+    values, bad = parse_numbers(column, copy)
     if bad.any():
         refuse(column, bad, "which is not a number", _remedy(column.iloc[bad.argmax()]))
     refuse(column, np.isinf(values), "which is infinite", "Correct it, or set it to NaN.")

@@ -80,7 +80,7 @@ class Subgroups:
 def read_subgroups(table: Table, column: Any, points: Points) -> Subgroups:
     """Read one column in the points' order, or a list of columns as one subgroup a row."""
     if not isinstance(column, list):
-        return Subgroups(table.numbers(column)[points.rows], points.starts)
+        return Subgroups(table.numbers(column, copy=False)[points.rows], points.starts)
     if points.starts is not None:
         raise ColumnError("With a list of columns each row is a subgroup, so leave subgroup= out.")
     values = table.matrix(column)[points.rows].ravel()

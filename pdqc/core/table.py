@@ -99,10 +99,10 @@ class Table:
             raise ColumnError(f"{column.shape[1]} columns are named {quote(name)}. Rename them.")
         return column
 
-    def numbers(self, name: Hashable | None) -> Array:
-        """Return a column as a new float64 array, with NaN where it is missing."""
+    def numbers(self, name: Hashable | None, *, copy: bool = True) -> Array:
+        """Return a column as float64, with NaN where it is missing; write only to a `copy`."""
         column = self.column(name)
-        values = to_numbers(column)
+        values = to_numbers(column, copy)
         if self.missing == "raise":
             self.refuse_missing(column, np.isnan(values))
         return values
@@ -111,7 +111,7 @@ class Table:
         """Return columns as a rows-by-columns float64 array, with NaN where missing."""
         values = np.empty((len(self), len(names)), order="F")
         for position, name in enumerate(names):
-            values[:, position] = self.numbers(name)
+            values[:, position] = self.numbers(name, copy=False)
         return values
 
     def counts(self, name: Hashable | None) -> Array:

@@ -1,5 +1,7 @@
 """The univariate charts against plain loops, statsmodels and seeded simulation."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -245,3 +247,14 @@ def test_ties_between_rounded_readings_do_not_signal(options):
     frame = chart(alpha=0.0027, **options).dispersion.to_frame()
     ties = frame[frame["statistic"] == 0]
     assert len(ties) > 10 and not ties["signal"].any()
+
+
+@pytest.mark.parametrize("size", [16_001, 70_000])
+def test_long_cusums_and_ewmas_equal_their_recursions(size):
+    x = pd.Series(np.random.default_rng(size).normal(0.45, 1, size))
+    upper = itertools.accumulate(x, lambda total, value: max(0, total + value - 0.5), initial=2)
+    cusum = x.qc.cusum_chart(mean=0, sigma=1, head_start=2).to_frame()
+    assert_allclose(cusum["upper"], list(upper)[1:], atol=1e-10)
+    ewma = x.qc.ewma_chart(mean=0, sigma=1).to_frame()
+    assert_allclose(ewma["ucl"], np.sqrt(1 - 0.64 ** np.arange(1.0, size + 1)), rtol=1e-12)
+    assert ewma["signal"].equals(ewma["statistic"].abs() > ewma["ucl"])

@@ -113,8 +113,7 @@ def _limits(results: ChartResults) -> dict[str, pd.DataFrame]:
         segment = results._layout.runs.codes[points]
         last = points[len(points) - 1 - np.unique(segment[::-1], return_index=True)[1]]
         frame = panel._frame(last[:MAX_ROWS])
-        ucl = np.broadcast_to(panel._trace.ucl, panel._broken.shape)
-        steady &= len(pd.unique(ucl[points])) <= len(last)
+        steady &= len(pd.unique(panel._trace.at(panel._trace.ucl, points))) <= len(last)
         names = pd.Index([panel._title] * len(frame))
         frame.index = names if stages is None else [names, frame["stage"]]
         rows.append(frame[["lcl", "center", "ucl"]])

@@ -90,12 +90,11 @@ class Flow:
         return self.scan(name, values, 0, recur)
 
     def settle(self, name: str, value: Array, weight: float, decay: float) -> Array:
-        """Return `smooth` of a constant over one run without gaps, which has a closed form."""
-        state, size = self._recall(name, np.zeros(1)), self.runs.bounds[-1]
-        result = np.full(size, weight * value / (1 - decay))
+        """Return `smooth` of a constant over one run without gaps, until it stops changing."""
+        state, final = self._recall(name, np.zeros(1)), weight * value / (1 - decay)
         # Beyond this many points, what is left of the start is below rounding.
-        early = min(size, int(-40 / np.log(max(decay, 1e-9))) + 1)
-        result[:early] += (state - result[0]) * decay ** np.arange(1, early + 1)
+        early = min(self.runs.bounds[-1], int(-40 / np.log(max(decay, 1e-9))) + 1)
+        result = final + (state - final) * decay ** np.arange(1, early + 1)
         self._remember(name, result[-1:])
         return result
 

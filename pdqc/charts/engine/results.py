@@ -332,7 +332,7 @@ class ChartResults(Results):
     def _draw(self, ax: Axes, x: Array) -> None:
         """Draw the statistic, the limits and the signals."""
         trace = self._trace
-        lines = (trace.statistic, trace.center, trace.lcl, trace.ucl)
+        lines = (trace.statistic, trace.center, trace.at(trace.lcl), trace.at(trace.ucl))
         draw_control(ax, x, *lines, self._broken > 0, sloped=self.model._sloped)
 
     def _notes(self) -> list[str]:

@@ -15,7 +15,9 @@ from pdqc.core.types import Array
 
 @dataclass
 class Trace:
-    """A chart's statistic and limits. Apart from `statistic`, one value may stand for all points.
+    """A chart's statistic and limits.
+
+    A line that is shorter than `statistic` keeps its last value, so one value may stand for all.
 
     Attributes
     ----------
@@ -55,14 +57,14 @@ class Trace:
 
     def standardized(self) -> Trace:
         """Measure everything in standard errors from the centre."""
-        statistic, lcl, ucl = (
-            (line - self.center) / self.se for line in (self.statistic, self.lcl, self.ucl)
-        )
+        *lines, se = (self.at(line) for line in (self.statistic, self.lcl, self.ucl, self.se))
+        statistic, lcl, ucl = ((line - self.center) / se for line in lines)
         return replace(self, statistic=statistic, center=0.0, lcl=lcl, ucl=ucl, se=1.0)
 
     def beyond(self) -> Array:
         """Mark the points outside the limits."""
-        outside = (self.statistic > self.ucl) | (self.statistic < self.lcl)
+        outside = _compare(np.greater, self.statistic, self.ucl)
+        outside |= _compare(np.less, self.statistic, self.lcl)
         # Rounding must not decide a signal; only the few candidates need the closer look.
         points = np.flatnonzero(outside)
         value, lcl, ucl, se = (
@@ -71,11 +73,27 @@ class Trace:
         outside[points] = (value > ucl + TIE * se) | (value < lcl - TIE * se)
         return outside
 
-    def at(self, line: Any, points: Array | slice) -> Array:
-        """Return a line's values at these points, also if one value stands for all."""
+    def at(self, line: Any, points: Array | slice = slice(None)) -> Array:
+        """Return a line's values at these points; at all by default."""
         if np.shape(line) == self.statistic.shape:
             return line[points]
-        return np.full(self.statistic[points].shape, line)
+        if isinstance(points, slice):
+            return extend(line, len(self.statistic))[points]
+        return np.ravel(line).take(points, mode="clip")
+
+
+def extend(line: Any, size: int) -> Array:
+    """Return a line at its full length, by repeating its last value."""
+    line = np.ravel(line)[:size]
+    return line if len(line) == size else np.pad(line, (0, size - len(line)), mode="edge")
+
+
+def _compare(test: np.ufunc, statistic: Array, line: Any) -> Array:
+    if np.size(line) in (1, len(statistic)):
+        return test(statistic, line)
+    marks = test(statistic, line[-1])
+    marks[: len(line)] = test(statistic[: len(line)], line)
+    return marks
 
 
 def _offset(center: Any, margin: Array) -> Array:

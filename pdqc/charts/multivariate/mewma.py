@@ -12,7 +12,7 @@ from pdqc import runlength
 from pdqc.charts.engine.baseline import Params
 from pdqc.charts.engine.flow import Flow
 from pdqc.charts.engine.results import ChartResults
-from pdqc.charts.engine.trace import Trace
+from pdqc.charts.engine.trace import Trace, extend
 from pdqc.charts.multivariate import vectors
 from pdqc.charts.multivariate.base import (
     MultivariateChart,
@@ -82,7 +82,13 @@ class MewmaChart(MultivariateChart[MultivariateResults]):
             flow, divide(np.ones(1), sample.n), sample.n > 0, weight, self.limits
         )
         median, limit = special.chdtri(len(self.columns), 0.5), flow.runs.spread(params["limit"])
-        return Trace(vectors.row_dot(smoothed, smoothed) / variance, median, 0.0, limit, 1.0)
+        return Trace(
+            vectors.row_dot(smoothed, smoothed) / extend(variance, len(white)),
+            median,
+            0.0,
+            limit,
+            1.0,
+        )
 
     def _outliers(self, results: ChartResults) -> Array:
         # The average signals long after the point at fault, so each point's own distance decides.
