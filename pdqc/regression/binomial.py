@@ -16,6 +16,7 @@ Link = Literal["logit", "probit", "cloglog"]
 _MOST_STEPS, _MOST_HALVINGS = 200, 30
 _SETTLED = 1e-17  # the squared length of a step, in standard errors
 _CERTAIN = 1e-9
+_WELL_CONDITIONED = 1e-3
 
 
 def to_link(link: Link, probability: Array) -> Array:
@@ -133,13 +134,25 @@ class Binomial:
         event, other, slope = _logarithms(self.link, eta)
         others = self.trials - self.events
         scores = self.events * np.exp(slope - event) - others * np.exp(slope - other)
-        information = LeastSquares(x, eta, self._information(event, other, slope))
+        weights = self._information(event, other, slope)
         shortfall = self._saturated - self.events * event - others * other
         loss = deviance = max(2 * float(shortfall.sum()), 0.0)
+        if not firth and (root := _quick_root(x, weights)) is not None:
+            return _State(loss, deviance, scores @ x, root)
+        information = LeastSquares(x, eta, weights)
         if firth:
             scores += information.leverage() * (0.5 - np.exp(event))
             loss = deviance - information.log_determinant if information.kept.all() else np.inf
         return _State(loss, deviance, scores @ x, information.cov_root)
+
+
+def _quick_root(x: Array, weights: Array) -> Array | None:
+    """Return the covariance's root from the cross-products, unless they would lose digits."""
+    information = x.T @ (x * weights[:, None])
+    sizes = np.linalg.eigvalsh(information)
+    if not len(sizes) or sizes[0] <= _WELL_CONDITIONED * sizes[-1]:
+        return None
+    return np.linalg.inv(np.linalg.cholesky(information).T)
 
 
 @dataclass(frozen=True)

@@ -162,8 +162,9 @@ class ShewhartScheme(_NormalScheme):
             tails = (math.erfc(gap / math.sqrt(2)) / 2 for gap in (lower + shift, upper - shift))
             return geometric(sum(tails))
         cuts, unit = runs.zone_cuts(self.rules), self.zone_scale * stretch
-        edges = [-lower, *(min(max(cut * unit, -lower), upper) for cut in cuts), upper]
-        return runs.runs_chain(self.rules, cuts, *runs.normal_zones(np.array(edges) - shift))
+        inner = [min(max(cut * unit, -lower), upper) - shift for cut in cuts]
+        edges = [-lower - shift, *inner, upper - shift]
+        return runs.runs_chain(self.rules, cuts, *runs.normal_zones(edges))
 
     def _stretched_mean(self, shift: float, stretch: float) -> float:
         return self._run(shift, stretch).mean()

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from pdqc.core.types import Array
 
@@ -34,6 +34,11 @@ def legendre(count: int) -> tuple[Array, Array]:
     """Return the Gauss-Legendre nodes and weights on (0, 1)."""
     nodes, weights = special.roots_legendre(count)
     return (nodes + 1) / 2, weights / 2
+
+
+@functools.lru_cache(maxsize=256)
+def _ones(count: int) -> Array:
+    return np.ones(count)
 
 
 def nodes_for(length: float) -> int:
@@ -161,12 +166,12 @@ class Chain:
 
     def mean(self) -> float:
         """Return the average run length."""
-        system = -self.moves
-        diagonal = np.einsum("ii->i", system)
-        diagonal[:] = 0
-        diagonal[:] = self.exits - system.sum(axis=1)
-        remaining = solve(system, np.ones(len(system)))
-        if not np.abs(remaining).max() < _LONG_RUN:
+        system, ones = np.negative(self.moves, order="C"), _ones(len(self.exits))
+        diagonal = system.ravel()[:: len(ones) + 1]
+        diagonal.fill(0)
+        np.subtract(self.exits, system.dot(ones), out=diagonal)
+        remaining = solve(system, ones)
+        if not blas.dasum(remaining) < _LONG_RUN * len(ones):
             return sum(self.head) + self._long_mean()
         return sum(self.head) + float(self.mass @ remaining)
 

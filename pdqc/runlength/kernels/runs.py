@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import functools
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.polynomial import legendre as polynomials
-from scipy import special
 
 from pdqc.core.rules import Rule
 from pdqc.core.types import Array
@@ -16,6 +17,7 @@ from pdqc.runlength.kernels.chains import Chain, Distribution, follow, legendre
 
 # Above this many states, running a sparse chain until it settles beats solving a dense one.
 _DENSE = 400
+_ROOT_HALF = math.sqrt(0.5)
 
 
 @functools.lru_cache(maxsize=32)
@@ -25,11 +27,17 @@ def zone_cuts(rules: tuple[Rule, ...], margin: float = 0) -> tuple[float, ...]:
     return tuple(sorted(lines | {-line for line in lines}))
 
 
-def normal_zones(edges: Array) -> tuple[Array, float]:
+def normal_zones(edges: Sequence[float]) -> tuple[Array, float]:
     """Return the chance of a standard normal value between each two edges, and outside all."""
-    below, above = special.ndtr(edges), special.ndtr(-edges)
-    chances = np.where(edges[:-1] < 0, below[1:] - below[:-1], above[:-1] - above[1:])
-    return chances, below[0] + above[-1]
+    # So few values are quicker without numpy. Each tail is the smaller one, to keep its digits.
+    tails = [math.erfc(abs(edge) * _ROOT_HALF) / 2 for edge in edges]
+    chances = [
+        1 - one - other if low < 0 <= high else abs(one - other)
+        for low, high, one, other in zip(edges, edges[1:], tails, tails[1:], strict=False)
+    ]
+    below = tails[0] if edges[0] < 0 else 1 - tails[0]
+    above = tails[-1] if edges[-1] >= 0 else 1 - tails[-1]
+    return np.array(chances), below + above
 
 
 @functools.lru_cache(maxsize=32)
