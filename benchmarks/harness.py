@@ -52,7 +52,11 @@ def measure(case, scale):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         own, memory = best_time(ours), peak_memory(ours)
-        peer = best_time(theirs) / case.peer_share if theirs else None
+        peer = best_time(theirs) if theirs else None
+        # A shared machine has slow spells, so quick pairs take turns twice more.
+        for _ in range(2 if peer and own + peer < 1 else 0):
+            own, peer = min(own, best_time(ours)), min(peer, best_time(theirs))
+        peer = peer and peer / case.peer_share
     missed = peer and case.target and peer / own < case.target
     cells = [
         case.task,

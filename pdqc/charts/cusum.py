@@ -11,7 +11,8 @@ import pandas as pd
 from pdqc import runlength
 from pdqc.charts.engine.baseline import Params
 from pdqc.charts.engine.describe import episodes
-from pdqc.charts.engine.flow import Flow, Memory, running_total
+from pdqc.charts.engine.flow import Flow, Memory
+from pdqc.charts.engine.recursions import reflected_sum, running_total
 from pdqc.charts.engine.results import ChartResults
 from pdqc.charts.engine.trace import Trace
 from pdqc.charts.measurement import MeasurementChart, MeasurementOptions, MeasurementResults
@@ -26,8 +27,6 @@ from pdqc.core.types import Array, Columns, Data
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_STRETCH, _SHORT = 2**16, 8000
 
 
 class CusumResults(MeasurementResults):
@@ -185,8 +184,8 @@ class CusumChart(MeasurementChart[CusumResults]):
 
     def _trace(self, sample: Subgroups, params: Params, flow: Flow) -> Trace:
         z = self._scores(sample, params, flow.runs)
-        upper = flow.scan("upper", z - self.reference, self.head_start, _reflected_sum)
-        lower = flow.scan("lower", -self.reference - z, self.head_start, _reflected_sum)
+        upper = flow.scan("upper", z - self.reference, self.head_start, reflected_sum)
+        lower = flow.scan("lower", -self.reference - z, self.head_start, reflected_sum)
         interval, sums = flow.runs.spread(params["interval"]), {"upper": upper, "lower": lower}
         if self.shift is None:
             larger = np.maximum(upper, lower, out=z)
@@ -225,28 +224,6 @@ def _mask_interval(shift: float, alpha: float | None, beta: float | None) -> flo
     if alpha / 2 + beta >= 1:
         raise ValueError("alpha / 2 and beta must add up to less than 1.")
     return float(np.log((1 - beta) / (alpha / 2)) / shift)
-
-
-def _reflected_sum(steps: Array, start: Array) -> Array:
-    """A sum held at zero or above is the free sum less its lowest value so far."""
-    # In stretches, the work stays in the cache and the free sum never drifts far enough to round.
-    for first in range(0, steps.shape[1], _STRETCH):
-        free = _cumulate(steps[:, first : first + _STRETCH])
-        lowest = np.minimum(free, -start[:, None])
-        # No value is positive, so the lowest has the highest bits; integers accumulate far faster.
-        np.maximum.accumulate(lowest.view(np.uint64), axis=1, out=lowest.view(np.uint64))
-        free -= lowest
-        start = free[:, -1]
-    return steps
-
-
-def _cumulate(runs: Array) -> Array:
-    """Take running sums in place; adding neighbours in pairs first is quicker on long runs."""
-    if runs.shape[1] < _SHORT:
-        return runs.cumsum(axis=1, out=runs)
-    runs[:, 1::2] = pairs = _cumulate(runs[:, :-1:2] + runs[:, 1::2])
-    runs[:, 2::2] += pairs[:, : (runs.shape[1] - 1) // 2]
-    return runs
 
 
 def _age(sums: Array, start: Array) -> Array:

@@ -257,4 +257,10 @@ def test_long_cusums_and_ewmas_equal_their_recursions(size):
     assert_allclose(cusum["upper"], list(upper)[1:], atol=1e-10)
     ewma = x.qc.ewma_chart(mean=0, sigma=1).to_frame()
     assert_allclose(ewma["ucl"], np.sqrt(1 - 0.64 ** np.arange(1.0, size + 1)), rtol=1e-12)
+    expected = pd.concat([pd.Series([0.0]), x]).ewm(alpha=0.2, adjust=False).mean().iloc[1:]
+    assert_allclose(ewma["statistic"], expected, atol=1e-13)
+    pair = pd.DataFrame({"x": [*x, *x], "line": np.repeat([1, 2], size)})
+    first = pair[::size].qc.ewma_chart("x", mean=0, sigma=1, by="line")
+    rest = first.apply(pair.drop([0, size])).to_frame()
+    assert_allclose(rest["statistic"], np.tile(expected.iloc[1:], 2), atol=1e-13)
     assert ewma["signal"].equals(ewma["statistic"].abs() > ewma["ucl"])

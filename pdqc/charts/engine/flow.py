@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from pdqc.charts.engine.layout import Layout
+from pdqc.charts.engine.recursions import exponential, running_total
 from pdqc.core.blocks import Blocks
 from pdqc.core.types import Array
 
@@ -81,13 +83,8 @@ class Flow:
         return result
 
     def smooth(self, name: str, values: Array, weight: float, decay: float) -> Array:
-        """Return ``y[t] = weight * values[t] + decay * y[t-1]``, from zero."""
-        from scipy.signal import lfilter
-
-        def recur(runs: Array, state: Array) -> Array:
-            return lfilter([weight], [1.0, -decay], runs, axis=1, zi=decay * state[:, None])[0]
-
-        return self.scan(name, values, 0, recur)
+        """Return ``y[t] = weight * values[t] + decay * y[t-1]``, from zero; `values` is spent."""
+        return self.scan(name, values, 0, partial(exponential, weight, decay))
 
     def settle(self, name: str, value: Array, weight: float, decay: float) -> Array:
         """Return `smooth` of a constant over one run without gaps, until it stops changing."""
@@ -121,11 +118,6 @@ class Flow:
         nothing = np.full((self._groups, *state.shape[1:]), np.nan)
         self.memory[name] = self._before.get(name, nothing).copy()
         self.memory[name][self._group[self._last]] = state[self._last]
-
-
-def running_total(runs: Array, state: Array) -> Array:
-    """The recursion that adds up, for `Flow.scan`."""
-    return runs.cumsum(axis=1) + state[:, None]
 
 
 def _scan_runs(
