@@ -31,7 +31,7 @@ FORMS = {
     "decomposed accents": export().replace("ü", "u\u0308", 1),
     "stray spaces": export(pad="  "),
     "no-break spaces": export(pad="\xa0"),
-    "trailing separators": export(lineterminator=",\n"),
+    "trailing separators": export().replace("\n", ",\n"),
     "decimal commas": export(**GERMAN),
     "quoted decimal commas": export(decimal=","),
     "thousands commas": export(thousands=","),
