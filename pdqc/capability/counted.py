@@ -14,7 +14,7 @@ from pdqc.core.control_plot import draw_control, draw_series
 from pdqc.core.description import Description
 from pdqc.core.options import check_probability
 from pdqc.core.points import Points
-from pdqc.core.results import Results
+from pdqc.core.results import Results, with_limits
 from pdqc.core.table import Table, require_rows
 from pdqc.core.text import format_label, format_number, format_pvalue, pvalue_phrase
 from pdqc.core.types import Array
@@ -119,8 +119,7 @@ class CountedCapabilityResults(Results):
 
     def to_frame(self) -> pd.DataFrame:
         """Return each measure's ``estimate``, with the ``lower`` and ``upper`` 95% limits."""
-        limits = self.conf_int()
-        return pd.DataFrame({"estimate": self.params, "lower": limits[0], "upper": limits[1]})
+        return with_limits(self.params, self.conf_int())
 
     def plot(self, ax: Axes | None = None) -> Any:
         """Draw the p or u chart and the running estimate, and return the array of Axes."""

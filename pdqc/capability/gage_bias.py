@@ -19,7 +19,7 @@ from pdqc.core.description import Description
 from pdqc.core.errors import AssumptionWarning, warn
 from pdqc.core.model import Model
 from pdqc.core.options import check_positive, check_probability
-from pdqc.core.results import Results
+from pdqc.core.results import Results, with_limits
 from pdqc.core.sigma import Sigma, sigma_interval
 from pdqc.core.subgroups import Subgroups
 from pdqc.core.table import Table, require_rows, require_variation
@@ -153,8 +153,7 @@ class GageBiasResults(Results):
 
     def to_frame(self) -> pd.DataFrame:
         """Return each ``estimate``, with the ``lower`` and ``upper`` 95% limits."""
-        limits = self.conf_int()
-        return pd.DataFrame({"estimate": self.params, "lower": limits[0], "upper": limits[1]})
+        return with_limits(self.params, self.conf_int())
 
     def plot(self, ax: Axes | None = None) -> Any:
         """Draw the readings against the reference and the gage's allowance; return the Axes."""

@@ -12,7 +12,7 @@ from pdqc.capability.estimates import Estimate
 from pdqc.core import plotting
 from pdqc.core.description import Description
 from pdqc.core.options import check_choice, check_probability
-from pdqc.core.results import Results
+from pdqc.core.results import Results, with_limits
 from pdqc.core.text import format_label, format_number, format_pvalue, pvalue_phrase
 from pdqc.core.types import Array
 
@@ -127,8 +127,7 @@ class CapabilityResults(Results):
 
     def to_frame(self) -> pd.DataFrame:
         """Return each index's ``estimate``, with the ``lower`` and ``upper`` 95% limits."""
-        limits = self.conf_int()
-        return pd.DataFrame({"estimate": self.params, "lower": limits[0], "upper": limits[1]})
+        return with_limits(self.params, self.conf_int())
 
     def plot(self, ax: Axes | None = None) -> Any:
         """Draw the histogram with the fitted curves and the limits, and return the Axes."""

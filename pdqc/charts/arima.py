@@ -29,6 +29,7 @@ from pdqc.core.text import quote
 from pdqc.core.timeline import DATED, as_times
 from pdqc.core.types import Array, Columns, Data
 from pdqc.process import ARMA, check_orders, fit_arima, predict_next
+from pdqc.process.whitening import spread
 
 Form = Literal["one_step", "long_term", "residuals", "standardized"]
 _FORMS = ("one_step", "long_term", "residuals", "standardized")
@@ -214,8 +215,7 @@ class ArimaChart(NormalChart[ChartResults]):
                     ticks[-1],
                 )
             periods = steps.astype(np.int64).cumsum() - 1
-            values = np.full(periods[-1] + 1, np.nan)
-            values[periods] = sample.mean[points] - model["mean"]
+            values = spread(sample.mean[points] - model["mean"], periods)
             polynomials = (model["ar"], model["ma"], model["difference"])
             level, variance, state = predict_next(values, *polynomials, (before or {}).get("state"))
             mean[points] = level[periods] + model["mean"]

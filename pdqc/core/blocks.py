@@ -95,6 +95,6 @@ def run_bounds(*keys: Array) -> Array:
     return np.flatnonzero(edge)
 
 
-def divide(numerator: Array, denominator: Array) -> Array:
+def divide(numerator: Any, denominator: Any) -> Array:
     """Divide, giving NaN without a warning where the denominator is zero."""
     return numerator / np.where(denominator == 0, np.nan, denominator)

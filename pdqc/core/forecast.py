@@ -22,17 +22,20 @@ if TYPE_CHECKING:
 class ForecastResults(Results):
     """Forecasts with their prediction intervals, as ``get_forecast`` returns them."""
 
-    def __init__(
-        self, title: str, facts: dict[str, Any], timeline: Timeline, mean: Array, se: Array
-    ) -> None:
+    def __init__(self, title: str, facts: dict[str, Any], timeline: Timeline, mean: Array) -> None:
         self._title, self._facts, self._timeline = title, facts, timeline
-        self._mean, self._se = mean, se
+        self._mean = mean
         try:
             self._labels = timeline.future(len(mean))
         except (OverflowError, ValueError):
             raise ValueError(
                 f"steps={len(mean):,} runs past the last date that pandas has."
             ) from None
+
+    @property
+    @abstractmethod
+    def _se(self) -> Array:
+        """The standard errors of single new values."""
 
     @abstractmethod
     def _bounds(self, alpha: float) -> Array:

@@ -53,6 +53,11 @@ class Results(ABC):
         return self.summary().as_html()
 
 
+def with_limits(params: pd.Series, limits: pd.DataFrame) -> pd.DataFrame:
+    """Return each ``estimate`` beside the ``lower`` and ``upper`` limits from ``conf_int``."""
+    return pd.DataFrame({"estimate": params, "lower": limits[0], "upper": limits[1]})
+
+
 class HypothesisTest(Results):
     """The result of a hypothesis test.
 

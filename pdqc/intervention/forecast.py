@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -20,10 +21,20 @@ if TYPE_CHECKING:
 class InterventionForecast(ForecastResults):
     """Forecasts whose errors are a mixture over the plausible noise models."""
 
-    def __init__(self, source: InterventionResults, mean: Array, mixture: Marginals) -> None:
-        self._source, self._mixture, schedule = source, mixture, source._schedule
-        se = np.sqrt(mixture.weights @ (mixture.scales**2 + (mixture.centers - mean) ** 2))
-        super().__init__(source._heading, schedule.facts(), schedule.timeline, mean, se)
+    def __init__(self, source: InterventionResults, periods: Array, x: Array) -> None:
+        self._source, self._future, schedule = source, (periods, x), source._schedule
+        self._forecast = source._uncertainty.forecast(periods, x)
+        super().__init__(source._heading, schedule.facts(), schedule.timeline, self._forecast[0])
+
+    @cached_property
+    def _mixture(self) -> Marginals:
+        """It costs a forecast for each noise model, so it waits until it is asked for."""
+        return self._source._uncertainty.future_values(*self._future, self._forecast)
+
+    @property
+    def _se(self) -> Array:
+        mixture = self._mixture
+        return np.sqrt(mixture.weights @ (mixture.scales**2 + (mixture.centers - self._mean) ** 2))
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the series, its fitted level, and the forecasts with their 95% intervals."""

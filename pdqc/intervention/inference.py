@@ -160,13 +160,18 @@ class Uncertainty:
         distinct, places = np.unique(rows[0] / sizes, axis=0, return_inverse=True)
         return effects.marginals(distinct).interval(alpha)[places.ravel()] * sizes
 
-    def forecast(self, periods: Array, x: Array) -> tuple[Array, Marginals]:
-        """Return the forecasts for these future periods and regressors, and their distribution."""
-        fit = self._fit
-        center, shocks, terms = self._forecast_at(fit.angles, fit.method == "cls", periods, x)
+    def forecast(self, periods: Array, x: Array) -> tuple[Array, Array, Array]:
+        """Return the fitted model's forecasts for these future periods, and their variances."""
+        return self._forecast_at(self._fit.angles, self._fit.method == "cls", periods, x)
+
+    def future_values(
+        self, periods: Array, x: Array, forecast: tuple[Array, Array, Array]
+    ) -> Marginals:
+        """Return the distribution of the values that `forecast` is for."""
+        fit, (center, shocks, terms) = self._fit, forecast
         if self.style == "wald":
             scale = np.sqrt(fit.sigma2 * shocks)
-            return center, Marginals(np.ones(1), center[None], scale[None], np.inf)
+            return Marginals(np.ones(1), center[None], scale[None], np.inf)
         weights, df = np.ones(1), float(fit.df_resid)
         centers, variances = center[None], (shocks + terms)[None] * fit.ssr / df
         if self.style == "integrated" and fit.nobs < LONG_SERIES:
@@ -178,7 +183,7 @@ class Uncertainty:
             )
             weights, df, centers = counts / len(drawn), posterior.df, each[:, 0]
             variances = (each[:, 1] + each[:, 2]) * posterior.variances[chosen, None]
-        return center, Marginals(weights, centers, np.sqrt(variances), df)
+        return Marginals(weights, centers, np.sqrt(variances), df)
 
     def _forecast_at(
         self, angles: Array, from_rest: bool, periods: Array, x: Array

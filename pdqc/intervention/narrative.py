@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pdqc.core.text import format_number, join, pvalue_phrase
+from pdqc.core.types import Array
 from pdqc.intervention.effects import Effect
 from pdqc.process.estimation import ArimaFit
 
@@ -26,7 +27,7 @@ SHORT_SERIES = (
     "On so short a series these intervals cover the truth less often than they claim. Use "
     "inference='integrated'."
 )
-WANDERING = (
+_WANDERING = (
     "The interval of the Intercept is wide because the data cannot rule out noise that wanders "
     "with no fixed level. The effects are differences, and suffer far less."
 )
@@ -84,6 +85,14 @@ def doubts(fit: ArimaFit, inference: str) -> list[str]:
             "plain pulse, step or ramp. Try that in effect=."
         )
     return found
+
+
+def wandering(fit: ArimaFit, widths: Array) -> list[str]:
+    """Explain a level whose interval, among these `widths`, dwarfs its standard error."""
+    if "Intercept" not in fit.names or not fit.order[0] or fit.boundary:
+        return []
+    level = fit.names.index("Intercept")
+    return [_WANDERING] if widths[level] > 10 * fit.bse[level] else []
 
 
 def invertibility_note(names: str, cause: str, inference: str) -> str:

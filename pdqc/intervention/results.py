@@ -257,7 +257,7 @@ class InterventionResults(Results):
             The covariates in those periods, if the formula has any.
         """
         periods, x = self._sample.future(check_integer("steps", steps, maximum=100_000), new)
-        return InterventionForecast(self, *self._uncertainty.forecast(periods, x))
+        return InterventionForecast(self, periods, x)
 
     @property
     def _heading(self) -> str:
@@ -340,14 +340,7 @@ class InterventionResults(Results):
                 ["llf", self.model.criterion, "weight"]
             ].head()
         notes = [*narrative.doubts(fit, self.inference), *self._residuals.notes()]
-        if "Intercept" in table.index:
-            level = table.loc["Intercept"]
-            if (
-                level["upper"] - level["lower"] > 10 * level["se"]
-                and fit.order[0]
-                and not fit.boundary
-            ):
-                notes.append(narrative.WANDERING)
+        notes += narrative.wandering(fit, upper - lower)
         if self.inference != "integrated" and fit.noise.size and fit.nobs < 200:
             notes.append(narrative.SHORT_SERIES)
         conclusion = self._conclusion(np.c_[fit.params, lower, upper, pvalues])

@@ -14,6 +14,7 @@ from pdqc.core.table import Table
 from pdqc.core.text import count, format_label, quote
 from pdqc.core.timeline import Timeline
 from pdqc.core.types import Array
+from pdqc.process.whitening import spread
 
 
 def check_names(keyword: str, value: Any, choices: Sequence[str]) -> tuple[str, ...]:
@@ -118,9 +119,7 @@ class Schedule:
 
     def on_grid(self, values: Array, steps: int = 0) -> Array:
         """Return the used rows at their periods and NaN elsewhere, to `steps` past the end."""
-        grid = np.full((self.periods[-1] + 1 + steps, *values.shape[1:]), np.nan)
-        grid[self.periods[self.used]] = values[self.used]
-        return grid
+        return spread(values[self.used], self.periods[self.used], self.periods[-1] + 1 + steps)
 
     def off_grid(self, grid: Array) -> Array:
         """Return each row's entry of a grid; NaN before the first row that is used."""

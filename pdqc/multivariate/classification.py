@@ -15,7 +15,7 @@ def group_means(x: Array, codes: Array, sizes: Array) -> Array:
     return np.column_stack(sums) / sizes[:, None]
 
 
-def sphering(within: Array, df: int) -> Array:
+def sphering(within: Array, df: int = 1) -> Array:
     """Return the matrix that gives rows a pooled within-group covariance of I."""
     return linalg.solve_triangular(
         np.linalg.cholesky(within / df), np.eye(len(within)), lower=True

@@ -14,7 +14,7 @@ from scipy import linalg
 from pdqc.core.errors import DataError, DataWarning, warn
 from pdqc.core.options import check_choice, check_number
 from pdqc.core.types import Array
-from pdqc.multivariate import read_correlations, shared_dynamics
+from pdqc.multivariate import classification, read_correlations, shared_dynamics
 from pdqc.process import ARMA, VARMA, Autocorrelation
 from pdqc.process.matrices import finite_array
 from pdqc.process.moments import block_toeplitz
@@ -47,7 +47,7 @@ class Noise:
     @property
     def sphering(self) -> Array:
         """The matrix S for which ``y @ S`` has uncorrelated columns of variance 1."""
-        return _sphering(self.corr.to_numpy())
+        return classification.sphering(self.corr.to_numpy())
 
     @property
     def longest(self) -> float:
@@ -157,14 +157,10 @@ def _vector_covariance(process: VARMA, length: int) -> Array:
 
 
 def _from_lags(lags: Array, length: int) -> Array:
-    sphering = _sphering(lags[0])
+    sphering = classification.sphering(lags[0])
     padded = np.zeros((length, *lags.shape[1:]))
     padded[: len(lags)] = sphering.T @ lags[:length] @ sphering
     return block_toeplitz(padded)
-
-
-def _sphering(cov: Array) -> Array:
-    return linalg.solve_triangular(np.linalg.cholesky(cov), np.eye(len(cov)), lower=True).T
 
 
 def _symmetric_blocks(root: Array, p: int) -> Array:

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from pdqc.core.blocks import divide
 from pdqc.core.types import Array
-from pdqc.regression.inference import ratio
 
 Source = tuple[str, int, float]
 
@@ -15,8 +15,8 @@ Source = tuple[str, int, float]
 def anova_table(sources: list[Source], error: Source) -> pd.DataFrame:
     """Test each source, given as its name, degrees of freedom and sum of squares, against error."""
     names, df, sum_sq = (np.array(column) for column in zip(*sources, error, strict=True))
-    mean_sq = ratio(sum_sq, df)
-    statistic = np.append(ratio(mean_sq[:-1], mean_sq[-1]), np.nan)
+    mean_sq = divide(sum_sq, df)
+    statistic = np.append(divide(mean_sq[:-1], mean_sq[-1]), np.nan)
     columns = {"df": df, "sum_sq": sum_sq, "mean_sq": mean_sq, "F": statistic}
     columns["pvalue"] = special.fdtrc(df, df[-1], statistic)
     return pd.DataFrame(columns, index=names.tolist())

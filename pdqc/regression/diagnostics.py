@@ -5,10 +5,12 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
+from pdqc.core.blocks import divide
 from pdqc.core.least_squares import LeastSquares
 from pdqc.core.serial import autocorrelations, ljung_box
 from pdqc.core.types import Array
-from pdqc.regression.inference import ratio, t_critical
+from pdqc.process.whitening import spread
+from pdqc.regression.inference import t_critical
 
 # The summary runs several checks, so each is strict, lest clean data draw notes.
 CHECK_LEVEL, SERIAL_LEVEL = 0.01, 0.02
@@ -26,7 +28,7 @@ def influence_measures(errors: Array, leverage: Array, scale: float, rank: int) 
     """Return each row's influence, from residuals that would share one variance."""
     df = len(errors) - rank
     rest = remaining(leverage)
-    standardized = ratio(errors, np.sqrt(scale * rest))
+    standardized = divide(errors, np.sqrt(scale * rest))
     with np.errstate(divide="ignore"):  # the other rows may fit exactly
         inflation = (df - 1 if df > 1 else np.nan) / np.maximum(df - standardized**2, 0)
     studentized = standardized * np.sqrt(inflation)
@@ -64,8 +66,7 @@ def serial_correlation(
     """
     if fit.df_resid < _FEWEST_TO_CHECK:
         return np.nan, np.nan
-    series = np.full(positions[-1] - positions[0] + 1, np.nan)
-    series[positions - positions[0]] = errors
+    series = spread(errors, positions - positions[0])
     correlation, lags = autocorrelations(series, 1)[1], min(10, len(errors) // 5)
     if estimated:
         return correlation, ljung_box(series, lags + estimated, estimated)[1][-1]

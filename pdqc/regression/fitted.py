@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from pdqc.core import plotting
+from pdqc.core.blocks import divide
 from pdqc.core.errors import ColumnError, DataWarning, warn
 from pdqc.core.least_squares import LeastSquares
 from pdqc.core.options import check_choice
@@ -25,7 +26,6 @@ from pdqc.regression.inference import (
     CoefficientResults,
     Combinations,
     Interval,
-    ratio,
     t_critical,
 )
 from pdqc.regression.sample import NewData, new_table, read_weights
@@ -89,7 +89,7 @@ class FittedResults(CoefficientResults):
     @property
     def durbin_watson(self) -> float:
         """The Durbin-Watson statistic, which is near 2 for independent errors."""
-        return float(ratio(np.sum(np.diff(self._errors) ** 2), self.ssr))
+        return float(divide(np.sum(np.diff(self._errors) ** 2), self.ssr))
 
     @property
     def mae(self) -> float:
@@ -104,12 +104,12 @@ class FittedResults(CoefficientResults):
     @property
     def mpe(self) -> float:
         """The mean percentage error; NaN if a response is zero."""
-        return 100 * self._average(ratio(self._resid, self._data.y))
+        return 100 * self._average(divide(self._resid, self._data.y))
 
     @property
     def mape(self) -> float:
         """The mean absolute percentage error; NaN if a response is zero."""
-        return 100 * self._average(np.abs(ratio(self._resid, self._data.y)))
+        return 100 * self._average(np.abs(divide(self._resid, self._data.y)))
 
     @property
     def llf(self) -> float:
@@ -275,7 +275,7 @@ class FittedResults(CoefficientResults):
             raise ColumnError(
                 f"A new value's variance depends on its weight. Add a column {quote(name)}."
             )
-        return ratio(1.0, self._data.weights if table is None else read_weights(table, name))
+        return divide(1.0, self._data.weights if table is None else read_weights(table, name))
 
     def _fit_facts(self) -> dict[str, Any]:
         facts: dict[str, Any] = {

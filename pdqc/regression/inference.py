@@ -7,11 +7,12 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
+from pdqc.core.blocks import divide
 from pdqc.core.options import check_probability
 from pdqc.core.results import Results
 from pdqc.core.types import Array
+from pdqc.process.mixture import t_cdf, t_quantile
 
 Interval = Literal["mean", "prediction"]
 
@@ -19,17 +20,12 @@ Interval = Literal["mean", "prediction"]
 def t_critical(df: float, alpha: float) -> float:
     """Return the multiple of a standard error in a two-sided interval; `df` may be infinite."""
     tail = check_probability("alpha", alpha) / 2
-    return -float(special.ndtri(tail) if np.isinf(df) else special.stdtrit(df or np.nan, tail))
+    return -t_quantile(df or np.nan, tail)
 
 
 def t_tail(df: float, statistic: Any) -> Any:
     """Return the probability that Student's t exceeds the statistic; `df` may be infinite."""
-    return special.ndtr(-statistic) if np.isinf(df) else special.stdtr(df or np.nan, -statistic)
-
-
-def ratio(numerator: Any, denominator: Any) -> Any:
-    """Divide, with NaN where the denominator is zero."""
-    return numerator / np.where(denominator == 0, np.nan, denominator)
+    return t_cdf(df or np.nan, -statistic)
 
 
 @dataclass(frozen=True)
@@ -54,7 +50,7 @@ class StudentInference:
 
     def statistics(self, of: Combinations) -> Array:
         """Return the t statistics against zero."""
-        return ratio(of.estimate, of.se)
+        return divide(of.estimate, of.se)
 
     def frame(self, of: Combinations, alpha: float, index: pd.Index, name: str) -> pd.DataFrame:
         """Return the estimates, in the column `name`, with their standard errors and limits."""
@@ -83,7 +79,7 @@ class CoefficientResults(Results):
     @property
     def tvalues(self) -> pd.Series:
         """The coefficients over their standard errors."""
-        return ratio(self.params, self.bse)
+        return divide(self.params, self.bse)
 
     @property
     def pvalues(self) -> pd.Series:

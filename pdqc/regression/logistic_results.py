@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import linalg, special
 
 from pdqc.core import plotting
+from pdqc.core.blocks import divide
 from pdqc.core.description import Description
 from pdqc.core.errors import ConvergenceWarning, DataError, warn
 from pdqc.core.least_squares import LeastSquares
@@ -20,7 +21,7 @@ from pdqc.regression import diagnostics, plots
 from pdqc.regression.aliasing import Aliasing
 from pdqc.regression.binomial import Binomial, Estimate, to_link, to_probability
 from pdqc.regression.hypotheses import active_terms, term_sums
-from pdqc.regression.inference import CoefficientResults, Combinations, ratio, t_critical
+from pdqc.regression.inference import CoefficientResults, Combinations, t_critical
 from pdqc.regression.inversion import Inversion, Line, is_straight_line
 from pdqc.regression.results import format_share, predict_estimable, significant_terms
 from pdqc.regression.sample import NewData, Sample, new_table
@@ -126,12 +127,12 @@ class LogisticResults(CoefficientResults):
     @property
     def pct_deviance(self) -> float:
         """The percentage of the null deviance that the model explains."""
-        return 100 * float(ratio(self.null_deviance - self.deviance, self.null_deviance))
+        return 100 * float(divide(self.null_deviance - self.deviance, self.null_deviance))
 
     @property
     def pct_deviance_adj(self) -> float:
         """That percentage, after taking off 2 for each coefficient."""
-        return self.pct_deviance - 200 * float(ratio(self._columns.rank, self.null_deviance))
+        return self.pct_deviance - 200 * float(divide(self._columns.rank, self.null_deviance))
 
     def odds_ratios(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the factor by which a unit of each column multiplies the odds, with limits."""

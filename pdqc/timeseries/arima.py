@@ -19,6 +19,7 @@ from pdqc.core.table import Table
 from pdqc.core.text import join, pvalue_phrase, quote
 from pdqc.core.types import Array, Columns, Data, Missing
 from pdqc.process import ARMA, ArimaFit, Posterior, check_orders, fit_arima
+from pdqc.process.whitening import spread
 from pdqc.timeseries.forecasts import Forecaster, Path
 from pdqc.timeseries.readings import Readings, SeriesModel
 
@@ -249,8 +250,7 @@ class ArimaResults(Forecaster):
     def _drift_variance(self, future: Array) -> Array:
         """Return what the error in the drift adds, which soon outgrows all the rest."""
         seen, terms = self._periods[self._readings.present], future.shape[1]
-        past = np.full((self._periods[-1] + 1 + len(future), terms), np.nan)
-        past[seen] = self.model._regressors(seen)
+        past = spread(self.model._regressors(seen), seen, self._periods[-1] + 1 + len(future))
         effects = future - self._fit.predict_noise(past).mean[-len(future) :]
         return np.einsum("ij,jk,ik->i", effects, self._fit.cov[:terms, :terms], effects)
 
@@ -263,8 +263,7 @@ class ArimaResults(Forecaster):
         fitted = len(self.params) - len(self.model._terms) - 1
         usual = max(10, 2 * self.seasonal_order[3], fitted + 3)
         lags = min(usual, self.nobs // 2)
-        shocks = np.full(self._periods[-1] + 1, np.nan)
-        shocks[self._periods] = self.resid.to_numpy() / np.sqrt(self._variances)
+        shocks = spread(self.resid.to_numpy() / np.sqrt(self._variances), self._periods)
         return lags, float(ljung_box(shocks, lags, fitted)[1][-1]) if lags > fitted else np.nan
 
     def _describe(self) -> Description:

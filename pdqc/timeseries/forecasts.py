@@ -137,11 +137,15 @@ class _Projection(ForecastResults):
 
     def __init__(self, source: Forecaster, steps: int) -> None:
         readings, path = source._readings, source._path(np.arange(1.0, steps + 1))
-        self._source, self._df, se = source, path.df, np.sqrt(path.forecast_variance)
-        super().__init__(source._title, readings.facts(), readings.timeline, path.mean, se)
+        self._source, self._path = source, path
+        super().__init__(source._title, readings.facts(), readings.timeline, path.mean)
+
+    @property
+    def _se(self) -> Array:
+        return np.sqrt(self._path.forecast_variance)
 
     def _bounds(self, alpha: float) -> Array:
-        half = -special.stdtrit(self._df, alpha / 2) * self._se
+        half = -special.stdtrit(self._path.df, alpha / 2) * self._se
         return np.column_stack([self._mean - half, self._mean + half])
 
     def _draw_past(self, ax: Axes, x: Array) -> None:

@@ -18,6 +18,7 @@ from pdqc.core.table import Table, require_rows, require_variation
 from pdqc.core.text import count, format_label, quote
 from pdqc.core.timeline import Timeline
 from pdqc.core.types import Array, Columns, Data, Missing
+from pdqc.process.whitening import spread
 from pdqc.timeseries.seasons import unseen_seasons
 
 if TYPE_CHECKING:
@@ -188,9 +189,7 @@ class Readings:
 
 
 def _spread(values: Array, periods: Array) -> Array:
-    grid = np.full(periods[-1] - periods[0] + 1, np.nan)
-    grid[periods - periods[0]] = values
-    return grid
+    return spread(values, periods - periods[0])
 
 
 class SeriesModel(Model):

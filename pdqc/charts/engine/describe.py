@@ -120,9 +120,12 @@ def _limits(results: ChartResults) -> dict[str, pd.DataFrame]:
     return {"Limits" if steady else "Limits at the last point": pd.concat(rows)}
 
 
+def _on_any_panel(results: ChartResults) -> Array:
+    return np.any([panel._broken > 0 for panel in results._panels], axis=0)
+
+
 def _signals_by_group(results: ChartResults) -> Array:
-    signal = np.any([panel._broken > 0 for panel in results._panels], axis=0)
-    groups = results._layout.groups_of(np.flatnonzero(signal))
+    groups = results._layout.groups_of(np.flatnonzero(_on_any_panel(results)))
     return np.bincount(groups, minlength=results._layout.segments.groups)
 
 
@@ -131,8 +134,7 @@ def _groups(results: ChartResults) -> pd.DataFrame:
     table = results.params
     table.columns = table.columns.map(format_label)
     table["points"] = runs.total(~np.isnan(results._trace.statistic)).astype(int)
-    signal = np.any([panel._broken > 0 for panel in results._panels], axis=0)
-    table["signals"] = runs.total(signal).astype(int)
+    table["signals"] = runs.total(_on_any_panel(results)).astype(int)
     return table.sort_values("signals", ascending=False, kind="stable")
 
 

@@ -48,7 +48,7 @@ class Trace:
     @classmethod
     def around(cls, statistic: Array, center: Any, se: Any, k: Array, **options: Any) -> Trace:
         """Set limits at the multiples `k` of the standard error; its last axis is lower, upper."""
-        lcl, ucl = (_offset(center, width * se) for width in (-k[..., 0], k[..., 1]))
+        lcl, ucl = center - k[..., 0] * se, center + k[..., 1] * se
         return cls(statistic, center, lcl, ucl, se, **options)
 
     def within(self, lowest: Any, highest: Any = np.inf) -> Trace:
@@ -94,12 +94,6 @@ def _compare(test: np.ufunc, statistic: Array, line: Any) -> Array:
     marks = test(statistic, line[-1])
     marks[: len(line)] = test(statistic[: len(line)], line)
     return marks
-
-
-def _offset(center: Any, margin: Array) -> Array:
-    """Add in place where the shapes allow: on a long chart a new array costs more than the sum."""
-    roomy = np.ndim(margin) and np.size(center) in (1, margin.size)
-    return np.add(center, margin, out=margin if roomy else None)
 
 
 def judge(trace: Trace, rules: tuple[Rule, ...], flow: Flow, name: str) -> Array:
